@@ -1,0 +1,92 @@
+"""The one place that calls numba's decorators, and the cache of what they compile."""
+
+import functools
+import hashlib
+import os
+import tempfile
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import llvmlite.binding
+import numba
+import numpy as np
+from numba.extending import register_jitable
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+# Kernels never allocate, so reference counting (_nrt) is off: it would cost atomic operations at
+# every call that passes an array. Dask owns the threads, so nothing here is parallel.
+_OPTIONS: dict[str, Any] = {
+    "nogil": True,
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "_nrt": False,
+}
+
+
+def helper(function: Function) -> Function:
+    """Let kernels call `function`. Called from Python, it stays plain Python."""
+    return cast(Function, register_jitable(**_OPTIONS)(function))
+
+
+def inline(function: Function) -> Function:
+    """A helper that is always inlined, so that loops which call it can vectorise."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+
+
+def kernel(function: Function) -> Function:
+    """Compile `function` on its first call from Python, and keep the code on disk.
+
+    Results go into arrays that the caller passes, which must be C-contiguous and writable.
+    """
+    compiled = _dispatcher(function)
+
+    @functools.wraps(function)
+    def call(*arguments: Any) -> Any:
+        return compiled(*map(_with_plain_layout, arguments))
+
+    call.compiled = compiled  # type: ignore[attr-defined]
+    return cast(Function, call)
+
+
+def _with_plain_layout(argument: Any) -> Any:
+    # A strided or read-only array is another type to numba, and would compile the kernel again.
+    if isinstance(argument, np.ndarray):
+        return np.require(argument, requirements="CAW")
+    return argument
+
+
+def _dispatcher(function: Callable[..., Any]) -> Any:
+    folder = cache_folder()
+    if folder is None:
+        return numba.njit(**_OPTIONS)(function)
+    settings: Any = numba.config
+    users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
+    try:
+        return numba.njit(cache=True, **_OPTIONS)(function)
+    finally:
+        settings.CACHE_DIR = users_folder
+
+
+@functools.cache
+def cache_folder() -> Path | None:
+    """A writable folder for this source code on this kind of CPU, or None if there is none.
+
+    numba only notices changes to a kernel's own file, and its index is not safe when unlike CPUs
+    write to it at once. A folder for each combination avoids both faults.
+    """
+    digest = hashlib.sha256(numba.__version__.encode())
+    digest.update(llvmlite.binding.get_host_cpu_name().encode())
+    digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
+    digest.update(repr([os.environ.get(f"NUMBA_CPU_{key}") for key in ("NAME", "FEATURES")]).encode())
+    for source in sorted(Path(__file__).parent.rglob("*.py")):
+        digest.update(source.read_bytes())
+    try:
+        root = os.environ.get("NUMBA_CACHE_DIR") or os.environ.get("XDG_CACHE_HOME")
+        folder = Path(root or Path.home() / ".cache") / "streamgaps" / digest.hexdigest()[:16]
+        folder.mkdir(parents=True, exist_ok=True)
+        tempfile.TemporaryFile(dir=folder).close()
+    except (OSError, RuntimeError):
+        return None
+    return folder
