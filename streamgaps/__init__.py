@@ -1,0 +1,36 @@
+"""Predict the gaps that dark subhalos open in stellar streams.
+
+The names below are the whole public interface. Everything else may change between releases.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from streamgaps.errors import InputError, InputWarning
+
+if TYPE_CHECKING:
+    from streamgaps.api import flyby, ingest, open_population, open_results, predict, run
+
+__all__ = [
+    "InputError",
+    "InputWarning",
+    "flyby",
+    "ingest",
+    "open_population",
+    "open_results",
+    "predict",
+    "run",
+]
+
+
+def __getattr__(name: str) -> Any:
+    # Imported on first use, so that `streamgaps --help` need not wait for Dask and numba.
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("streamgaps")
+    if name in __all__:
+        return getattr(importlib.import_module("streamgaps.api"), name)
+    raise AttributeError(f"module 'streamgaps' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -53,7 +53,7 @@ def kernel(function: Function) -> Function:
 def _with_plain_layout(argument: Any) -> Any:
     # A strided or read-only array is another type to numba, and would compile the kernel again.
     if isinstance(argument, np.ndarray):
-        return np.require(argument, requirements="CAW")
+        return np.require(argument, requirements=("C", "A", "W"))
     return argument
 
 
@@ -79,7 +79,9 @@ def cache_folder() -> Path | None:
     digest = hashlib.sha256(numba.__version__.encode())
     digest.update(llvmlite.binding.get_host_cpu_name().encode())
     digest.update(llvmlite.binding.get_host_cpu_features().flatten().encode())
-    digest.update(repr([os.environ.get(f"NUMBA_CPU_{key}") for key in ("NAME", "FEATURES")]).encode())
+    digest.update(
+        repr([os.environ.get(f"NUMBA_CPU_{key}") for key in ("NAME", "FEATURES")]).encode()
+    )
     for source in sorted(Path(__file__).parent.rglob("*.py")):
         digest.update(source.read_bytes())
     try:
@@ -90,3 +92,8 @@ def cache_folder() -> Path | None:
     except (OSError, RuntimeError):
         return None
     return folder
+
+
+def nothing_cached() -> bool:
+    folder = cache_folder()
+    return folder is None or not any(folder.rglob("*_measure_gaps*.nbc"))

@@ -61,7 +61,9 @@ def solve(cubic: Cubic, target: float, low: float, high: float) -> float:
 
 
 @inline
-def not_a_knot(end_step: float, next_step: float, end_rise: float, next_rise: float) -> EndCondition:
+def not_a_knot(
+    end_step: float, next_step: float, end_rise: float, next_rise: float
+) -> EndCondition:
     """The condition that makes a spline's last two pieces one cubic."""
     both = end_step + next_step
     weighted = (end_step + 2.0 * both) * next_step * end_rise / end_step

@@ -75,7 +75,9 @@ def _circulating(rates: Rates, change: Rates, phase: float) -> tuple[float, floa
     per_k = 1.0 / k
     cosine, sine = axis_at(k * phase)
     s = sine * per_k
-    x, y, slope = _half_angle(rates, change, phase, cosine, s, 0.5 * (phase * cosine - s) * per_k**2)
+    x, y, slope = _half_angle(
+        rates, change, phase, cosine, s, 0.5 * (phase * cosine - s) * per_k**2
+    )
     return k * phase + arctan2(cosine * y - sine * x, cosine * x + sine * y), slope
 
 

@@ -71,7 +71,12 @@ def _projection(refinement: int) -> tuple[Floats, Floats]:
 
 @kernel
 def _project(
-    enclosed: Floats, matrix: Floats, outside: Floats, knots: Floats, tables: Floats, scratch: Floats
+    enclosed: Floats,
+    matrix: Floats,
+    outside: Floats,
+    knots: Floats,
+    tables: Floats,
+    scratch: Floats,
 ) -> None:
     size = len(knots)
     for halo in range(len(enclosed)):

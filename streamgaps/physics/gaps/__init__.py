@@ -62,7 +62,11 @@ def measure_gaps(
     curve = empty_curve(refinement)
     room = MOST_PIECES_PER_CELL * len(curve.y)
     work = _Workspace(
-        curve, np.empty(room, PIECE), np.empty(room, SPAN), np.empty(room), empty_smoother(refinement)
+        curve,
+        np.empty(room, PIECE),
+        np.empty(room, SPAN),
+        np.empty(room),
+        empty_smoother(refinement),
     )
     wanted = [MEASURES.index(measure) for measure in measures]
     highest = float(thresholds.max())
@@ -91,7 +95,9 @@ def _measure_gaps(
             continue
         table = halos.tables[halos.table[index]]
         lengths, least = gaps.size[index], gaps.least_density[index]
-        _measure(flyby, table, ring, thresholds, highest, last_measure, refinement, work, lengths, least)
+        _measure(
+            flyby, table, ring, thresholds, highest, last_measure, refinement, work, lengths, least
+        )
 
 
 @helper
@@ -135,7 +141,9 @@ def _measure(
     bins = smooth(curve, nodes, start - spread, stop + spread, sigma, smoother)
     if bins:
         step = sigma / smoother.bins_per_sigma
-        least[_REFILLED] = measure_smoothed(smoother.density[:bins], step, thresholds, lengths[_REFILLED])
+        least[_REFILLED] = measure_smoothed(
+            smoother.density[:bins], step, thresholds, lengths[_REFILLED]
+        )
     else:  # σ is under 1/8000 of the gap's region, and changes nothing that a size can show
         least[_REFILLED] = least[_SKY]
         for index in range(len(thresholds)):

@@ -56,7 +56,8 @@ def greatest_stretch(flyby: Flyby, r: float, ring: Ring) -> float:
     """A bound on |ds/dy − 1| for all stars that miss the halo by r or more, outside its edge.
 
     There Δv is the gradient of a softened logarithmic potential in the plane normal to w. Its size
-    is at most strength/ρ, and its derivative in that plane at most strength/ρ², with ρ² = r² + r_p².
+    is at most strength/ρ, and its derivative in that plane at most strength/ρ², with ρ² = r² +
+    r_p².
     """
     pull = pull_outside(flyby, r * r)
     slope = flyby.strength * pull * flyby.sine

@@ -28,7 +28,9 @@ def measure_initial(curve: Curve, pieces: Records, thresholds: Floats, lengths: 
             last -= 1
         opening, closing = pieces[first], pieces[last]
         start = _boundary(curve, opening, opening["t0"], opening["density0"], threshold)
-        lengths[index] = _boundary(curve, closing, closing["t1"], closing["density1"], threshold) - start
+        lengths[index] = (
+            _boundary(curve, closing, closing["t1"], closing["density1"], threshold) - start
+        )
     return least
 
 

@@ -63,7 +63,10 @@ def cut(curve: Curve, nodes: int, ceiling: float, pieces: Records, cuts: Floats)
         t0, s0, density0 = 0.0, curve.s[cell], density_at(y, s, 0.0)
         for index in range(_find_cuts(y, s, cuts)):
             t1 = cuts[index]
-            s1, density1 = curve.s[cell + 1] if t1 == 1.0 else cubics.value(s, t1), density_at(y, s, t1)
+            s1, density1 = (
+                curve.s[cell + 1] if t1 == 1.0 else cubics.value(s, t1),
+                density_at(y, s, t1),
+            )
             if min(density0, density1) >= ceiling:
                 count = _add_dense(pieces, count, s0, s1)
             else:
@@ -83,7 +86,9 @@ def _surely_dense(curve: Curve, cell: int, ceiling: float) -> bool:
     dy_middle = 3.0 * (curve.y[cell + 1] - curve.y[cell]) - dy0 - dy1
     ds_middle = 3.0 * (curve.s[cell + 1] - curve.s[cell]) - ds0 - ds1
     one_way = min(ds0, ds_middle, ds1) >= 0.0 or max(ds0, ds_middle, ds1) <= 0.0
-    room = min(dy0 - ceiling * abs(ds0), dy_middle - ceiling * abs(ds_middle), dy1 - ceiling * abs(ds1))
+    room = min(
+        dy0 - ceiling * abs(ds0), dy_middle - ceiling * abs(ds_middle), dy1 - ceiling * abs(ds1)
+    )
     return bool(one_way and room >= 0.0)
 
 

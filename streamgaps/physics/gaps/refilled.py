@@ -51,7 +51,9 @@ def greatest_deficit(curve: Curve, nodes: int, sigma: float) -> float:
 
 
 @helper
-def smooth(curve: Curve, nodes: int, start: float, stop: float, sigma: float, work: Smoother) -> int:
+def smooth(
+    curve: Curve, nodes: int, start: float, stop: float, sigma: float, work: Smoother
+) -> int:
     """Fill work.density evenly from `start` to `stop` or just past; 0 bins if they cannot fit."""
     step = sigma / work.bins_per_sigma
     margin = len(work.taps) // 2 + 2

@@ -78,7 +78,10 @@ def measure_sky(
         for span in spans:
             if span["stop"] == span["start"]:
                 continue
-            starts_low, stops_low = span["start_density"] < threshold, span["stop_density"] < threshold
+            starts_low, stops_low = (
+                span["start_density"] < threshold,
+                span["stop_density"] < threshold,
+            )
             if starts_low and not inside:
                 opened = span["start"]
             if starts_low != stops_low:
@@ -96,7 +99,10 @@ def thin_region(spans: Records, ceiling: float) -> tuple[float, float]:
     """The range of s outside which the density is at least `ceiling`."""
     start, stop = math.inf, -math.inf
     for span in spans:
-        if span["stop"] > span["start"] and min(span["start_density"], span["stop_density"]) < ceiling:
+        if (
+            span["stop"] > span["start"]
+            and min(span["start_density"], span["stop_density"]) < ceiling
+        ):
             start, stop = min(start, span["start"]), span["stop"]
     return start, stop
 

@@ -1,0 +1,93 @@
+"""The Python interface. Every setting of a recipe is also a keyword."""
+
+import contextlib
+import os
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+import xarray as xr
+from distributed import Client, default_client
+
+from streamgaps import flybys, runs
+from streamgaps.clusters.local import local_client
+from streamgaps.pipeline.graph import Planner
+from streamgaps.pipeline.ledger import Ledger
+from streamgaps.pipeline.results import results_later
+from streamgaps.populations import find_population, store
+from streamgaps.populations.lazy import lazy_dataset
+from streamgaps.report.folder import open_results
+from streamgaps.settings.recipe import load_recipe
+
+__all__ = ["flyby", "ingest", "open_population", "open_results", "predict", "run"]
+
+PathLike = str | os.PathLike[str]
+
+
+def predict(recipe: PathLike | None = None, **settings: Any) -> xr.Dataset:
+    """The expected gaps, as a dataset that computes nothing until you call `.compute()`.
+
+    It then runs on your Dask client if you have one, and otherwise on Dask's threads.
+
+    >>> gaps = predict(stream="GD-1", profile="plummer", trees=4, rotations=50)
+    >>> gaps["count"].sizes["threshold"], gaps["count"].chunks is not None
+    (6, True)
+    """
+    job, population = runs.prepare(recipe, settings)
+    return results_later(Planner(job, population).whole(job.block), job, Ledger([job.block]))
+
+
+def run(
+    recipe: PathLike | None = None,
+    *,
+    out: PathLike | None = None,
+    client: Client | None = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> xr.Dataset:
+    """Compute the expected gaps now, as `streamgaps run` does, and save them in `out` if given.
+
+    It uses `client`, or else your current Dask client, or else a local cluster of its own.
+    """
+    job, population = runs.prepare(recipe, settings)
+    folder = None if out is None else Path(out).expanduser()
+    return runs.execute(job, population, folder, lambda: _connect(client), overwrite=overwrite)
+
+
+def ingest(
+    files: PathLike | Sequence[PathLike],
+    out: PathLike,
+    *,
+    allow_unfinished: bool = False,
+    overwrite: bool = False,
+) -> xr.Dataset:
+    """Turn Galacticus outputs into one population store, and open it."""
+    target = Path(out).expanduser()
+    store.check_target(target, overwrite=overwrite)
+    recipe = load_recipe(None, {"population": files, "allow_unfinished": allow_unfinished})
+    runs.save_population(find_population(recipe), target)
+    return store.open_dataset(target)
+
+
+def open_population(source: PathLike | Sequence[PathLike], **settings: Any) -> xr.Dataset:
+    """The subhalos of a store, of Galacticus files or of a built-in population, as a lazy dataset."""
+    recipe = load_recipe(None, {**settings, "population": source})
+    population = find_population(recipe)
+    if isinstance(population, store.StoredPopulation):
+        return population.dataset
+    return lazy_dataset(population, recipe)
+
+
+def flyby(table: PathLike, thresholds: Sequence[float] = flybys.THRESHOLDS) -> xr.Dataset:
+    """The geometry, kick and gap of each flyby in a table, as `streamgaps flyby` prints them."""
+    levels = load_recipe(None, {"thresholds": thresholds}).thresholds
+    rows = [flybys.describe(one, levels) for one in flybys.read_flybys(Path(table).expanduser())]
+    return xr.Dataset.from_dataframe(pd.DataFrame(rows).rename_axis("flyby"))
+
+
+def _connect(client: Client | None) -> contextlib.AbstractContextManager[Client]:
+    try:
+        return contextlib.nullcontext(client or default_client())
+    except ValueError:
+        return local_client(processes=False)

@@ -1,0 +1,151 @@
+"""Commands and flags. Nothing heavy is imported here, so that --help answers at once."""
+
+import argparse
+from pathlib import Path
+from typing import Any, NoReturn
+
+import streamgaps
+from streamgaps.errors import suggestion
+
+# The flags that override the recipe key of the same name.
+RECIPE_FLAGS = (
+    "population", "streams", "profiles", "measures", "thresholds", "trees", "rotations", "sampling",
+    "seed", "allow_unfinished",
+)  # fmt: skip
+
+
+class _Parser(argparse.ArgumentParser):
+    """Suggests the nearest command or flag. Abbreviations are off: a new flag would break them."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(allow_abbrev=False, **options)
+
+    def parse_known_args(self, args: Any = None, namespace: Any = None) -> Any:
+        options, unknown = super().parse_known_args(args, namespace)
+        if unknown:
+            flags = [flag for action in self._actions for flag in action.option_strings]
+            hint = suggestion(unknown[0].split("=")[0], flags) if unknown[0].startswith("-") else ""
+            self.error(f"cannot place {unknown[0]!r}. {hint.partition('Choose')[0]}".strip())
+        return options, unknown
+
+    def _check_value(self, action: argparse.Action, value: Any) -> None:
+        if action.choices is not None and value not in action.choices:
+            self.error(f"unknown {action.dest} {value!r}. {suggestion(value, action.choices)}")
+
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"error: {message}\nSee `{self.prog} --help`.\n")
+
+
+class _Version(argparse.Action):
+    def __call__(self, parser: argparse.ArgumentParser, *_: Any, **__: Any) -> None:
+        print(f"streamgaps {streamgaps.__version__}")
+        parser.exit()
+
+
+def _path(text: str) -> Path:
+    return Path(text).expanduser()
+
+
+def _positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
+
+
+def build_parser() -> argparse.ArgumentParser:
+    parser = _Parser(
+        prog="streamgaps",
+        description="Predict the gaps that dark subhalos open in stellar streams.",
+    )
+    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    commands = parser.add_subparsers(dest="command", metavar="COMMAND")
+
+    def command(name: str, handler: str, summary: str) -> argparse.ArgumentParser:
+        new = commands.add_parser(
+            name, help=summary, description=summary[0].upper() + summary[1:] + "."
+        )
+        new.set_defaults(handler=handler)
+        return new
+
+    run = command("run", "running:run", "predict the gaps in one or more streams")
+    _recipe_flags(run)
+    _output_flags(run, "DIR", "the output folder (default: results)", default=Path("results"))
+    run.add_argument(
+        "--workers", type=_positive, metavar="N", help="local workers (default: one a core)"
+    )
+
+    ingest = command(
+        "ingest", "populations:ingest", "turn Galacticus outputs into one population store"
+    )
+    ingest.add_argument("files", nargs="+", metavar="FILE", help="HDF5 files, or patterns")
+    _output_flags(ingest, "STORE", "the zarr store to write", required=True)
+    _unfinished_flag(ingest)
+
+    flyby = command("flyby", "flybys:flyby", "compute the kick and gap of each flyby in a table")
+    flyby.add_argument("table", type=_path, metavar="FILE.csv")
+    _many(flyby, "--threshold", "X", "densities at which to measure sizes (default: 0.2 0.5 0.9)")
+    return parser
+
+
+def _many(
+    parser: argparse.ArgumentParser, flag: str, metavar: str, summary: str, dest: str = ""
+) -> None:
+    dest = dest or flag.lstrip("-") + "s"
+    parser.add_argument(flag, dest=dest, action="extend", nargs="+", metavar=metavar, help=summary)
+
+
+def _recipe_flags(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "recipe",
+        nargs="?",
+        metavar="RECIPE.toml",
+        help="a file, or a built-in name; flags override it",
+    )
+    _many(
+        parser,
+        "--population",
+        "SOURCE",
+        "erkal16 (default), a store, or Galacticus files",
+        "population",
+    )
+    _many(parser, "--stream", "NAME", "streams by name (default: Pal 5)")
+    _many(
+        parser,
+        "--profile",
+        "NAME",
+        "point, plummer, shell, constant, nfw, truncated (default: all)",
+    )
+    _many(parser, "--measure", "NAME", "initial, sky, refilled (default: all)")
+    _many(
+        parser,
+        "--threshold",
+        "X",
+        "densities below which there is a gap (default: six, 0.1 to 0.9)",
+    )
+    add("--trees", metavar="N", help="how many trees to use")
+    add("--rotations", metavar="N", help="rotations of each tree (default: 400)")
+    add("--sampling", metavar="HOW", help="weighted (default), or the paper's plain rotations")
+    add("--seed", metavar="N", help="of every random draw (default: 0)")
+    add(
+        "--set",
+        action="append",
+        default=[],
+        metavar="KEY=VALUE",
+        help="any recipe key, as in model.kick_cut=0.2",
+    )
+    _unfinished_flag(parser)
+
+
+def _unfinished_flag(parser: argparse.ArgumentParser) -> None:
+    summary = "use the complete trees of a Galacticus run that did not finish"
+    parser.add_argument("--allow-unfinished", action="store_true", default=None, help=summary)
+
+
+def _output_flags(
+    parser: argparse.ArgumentParser, metavar: str, summary: str, **options: Any
+) -> None:
+    parser.add_argument("--out", type=_path, metavar=metavar, help=summary, **options)
+    parser.add_argument(
+        "--overwrite", action="store_true", help="replace what an earlier command left there"
+    )

@@ -1,0 +1,1 @@
+"""From a place to compute to a `distributed.Client`."""

@@ -1,0 +1,33 @@
+"""A cluster on this machine."""
+
+import contextlib
+import logging
+import warnings
+from collections.abc import Iterator
+
+from dask.system import CPU_COUNT
+from distributed import Client, LocalCluster
+
+
+@contextlib.contextmanager
+def local_client(workers: int | None = None, *, processes: bool) -> Iterator[Client]:
+    """One worker for each core. Kernels release the GIL, so threads work too, up to about eight.
+
+    Threads need no `if __name__ == "__main__"` guard in the caller's script, and start at once.
+    """
+    cores = workers or CPU_COUNT
+    with contextlib.ExitStack() as stack:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Port 8787 is already in use")
+            cluster = LocalCluster(
+                n_workers=cores if processes else 1,
+                threads_per_worker=1 if processes else cores,
+                processes=processes,
+                host="127.0.0.1",
+                dashboard_address="127.0.0.1:8787",
+                worker_dashboard_address="127.0.0.1:0",
+                silence_logs=logging.CRITICAL,
+                memory_limit="auto" if processes else None,
+            )
+        stack.enter_context(cluster)
+        yield stack.enter_context(Client(cluster, set_as_default=False))

@@ -1,0 +1,152 @@
+"""Single flybys, from a table: the geometry, the kick at a probe, and the gap."""
+
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamgaps.errors import InputError, suggestion
+from streamgaps.physics import profiles
+from streamgaps.physics.encounters import ENCOUNTER
+from streamgaps.physics.gaps import MEASURES, measure_gaps
+from streamgaps.physics.geometry import Approach, approach_to_flat_ring
+from streamgaps.physics.kicks import kicks_along
+from streamgaps.physics.orbits import angular_shift
+from streamgaps.physics.profiles import PROFILES, Perturbers
+from streamgaps.physics.units import Records, Ring
+from streamgaps.settings.model import Model
+from streamgaps.tables.reading import Column, Record, read_table
+
+COLUMNS = {
+    "profile": Column(None),
+    "mass": Column("Msun"),
+    "halo_radius": Column("kpc", required=False),
+    "scale_radius": Column("kpc", required=False),
+    **dict.fromkeys(("x", "y", "z"), Column("kpc")),
+    **dict.fromkeys(("vx", "vy", "vz"), Column("km/s")),
+    "gap_age": Column("Gyr"),
+    "stream_radius": Column("kpc"),
+    "stream_speed": Column("km/s"),
+    "gamma": Column(""),
+    "dispersion": Column("km/s"),
+    "probe_y": Column("kpc", required=False),
+}
+THRESHOLDS = (0.2, 0.5, 0.9)
+_NEEDS = {
+    "point": (),
+    "plummer": (),
+    "shell": ("halo_radius",),
+    "constant": ("halo_radius",),
+    "nfw": ("halo_radius", "scale_radius"),
+}
+_PROBE_COLUMNS = ("probe_y", "probe_dv_x", "probe_dv_y", "probe_dv_z", "probe_shift")
+_PROBE_REFINEMENT = 4  # kicks to 1e-7, where a gap needs 1e-4
+_SHALLOWEST = 0.99
+
+
+class Flyby(NamedTuple):
+    record: Record
+    ring: Ring
+    approach: Approach
+    encounter: Records
+
+    def perturber(self, refinement: int = 1) -> Perturbers:
+        values, model = self.record.values, Model()
+        usual = (
+            model.plummer_radius * (values["mass"] / model.plummer_mass) ** model.plummer_exponent
+        )
+        scale, radius = values.get("scale_radius", usual), values.get("halo_radius", 0.0)
+        sizes = {
+            "plummer_radius": scale,
+            "scale_radius": scale,
+            "nfw_radius": radius,
+            "bound_radius": radius,
+        }
+        halos = {name: np.array([size]) for name, size in sizes.items()}
+        return profiles.perturbers(PROFILES[values["profile"]], halos, self.encounter, refinement)
+
+
+def read_flybys(path: Path) -> list[Flyby]:
+    records = read_table(path, COLUMNS, most_rows=1_000_000)
+    for record in records:
+        _check(record)
+    return [_flyby(record) for record in records]
+
+
+def describe(flyby: Flyby, thresholds: Sequence[float] = THRESHOLDS) -> dict[str, Any]:
+    """The flyby's row of the table, with everything filled in."""
+    given, approach = flyby.record.values, flyby.approach
+    row = {name: given.get(name, math.nan) for name in COLUMNS if name != "probe_y"}
+    row["b"] = math.hypot(approach.b_x, approach.b_z)
+    row["time_to_impact"] = approach.delay
+    row["w_perp"] = math.hypot(approach.w_x, approach.w_z)
+    row["w_parallel"] = -approach.w_y
+    row |= dict.fromkeys(_PROBE_COLUMNS, math.nan)
+    if "probe_y" in given:
+        probe = np.array([given["probe_y"]])
+        kick = kicks_along(flyby.encounter, flyby.perturber(_PROBE_REFINEMENT), 0, probe)
+        shift = angular_shift(kick[0], kick[1], given["gap_age"], flyby.ring)
+        row |= zip(_PROBE_COLUMNS, [*probe, *kick[:, 0], *shift], strict=True)
+
+    levels = np.array([*thresholds, _SHALLOWEST])
+    gaps = measure_gaps(flyby.encounter, flyby.perturber(), flyby.ring, levels)
+    for index, measure in enumerate(MEASURES):
+        least = gaps.least_density[0, index]
+        row[f"min_density_{measure}"] = round(least, 5) if least < _SHALLOWEST else 1.0
+        for threshold, size in zip(thresholds, gaps.size[0, index], strict=False):
+            row[f"size_{measure}_{threshold:g}"] = float(f"{size:.5g}")
+    results = ("size_", "min_density_")
+    others = flyby.record.others
+    kept = [
+        name
+        for name in others
+        if (key := "_".join(name.casefold().split())) not in row and not key.startswith(results)
+    ]
+    return row | {name: others[name] for name in kept}
+
+
+def _check(record: Record) -> None:
+    values = record.values
+    profile = values["profile"] = values["profile"].casefold()
+    if profile not in _NEEDS:
+        why = (
+            "needs a table of M(r), which a row cannot hold"
+            if profile in PROFILES
+            else "is unknown"
+        )
+        raise record.fault("profile", f"{profile!r} {why}. {suggestion(profile, _NEEDS)}")
+    for name in _NEEDS[profile]:
+        if name not in values:
+            raise record.fault(name, f"the {profile} profile needs it. Fill it in, in kpc.")
+    for name in ("mass", "stream_radius", "stream_speed", "gamma", *_NEEDS[profile]):
+        if values[name] <= 0:
+            raise record.fault(name, f"it is {values[name]:g}. Give a positive number.")
+    for name in ("gap_age", "dispersion", "halo_radius", "scale_radius"):
+        if values.get(name, 0.0) < 0:
+            raise record.fault(name, f"it is {values[name]:g}. Give zero or more.")
+    if not any(values[name] for name in ("vx", "vy", "vz")):
+        raise record.fault("vx", "a subhalo at rest never flies by. Give it a velocity.")
+
+
+def _flyby(record: Record) -> Flyby:
+    values = record.values
+    ring = Ring(
+        *(
+            values[name]
+            for name in ("stream_radius", "stream_speed", "gamma", "gap_age", "dispersion")
+        )
+    )
+    position, velocity = (
+        (values["x"], values["y"], values["z"]),
+        (values["vx"], values["vy"], values["vz"]),
+    )
+    approach = approach_to_flat_ring(position, velocity, ring)
+    if not any(approach[2:5]):
+        raise InputError(
+            f"{record.where}: the subhalo moves with the stream, so its kick never ends. Change "
+            "vx, vy or vz."
+        )
+    encounter = np.array([(0, values["mass"], *approach[:5], values["gap_age"], 1.0)], ENCOUNTER)
+    return Flyby(record, ring, approach, encounter)

@@ -1,0 +1,1 @@
+"""The stages, mapped over chunks of tree × rotation × snapshot, and their reduction."""

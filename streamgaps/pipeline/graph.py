@@ -1,0 +1,94 @@
+"""Cut a job into chunks, and build the Dask graph of any part of it. Nothing here computes."""
+
+import functools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+from dask import delayed
+from dask.delayed import Delayed
+
+from streamgaps.pipeline import stages
+from streamgaps.pipeline.job import Job
+from streamgaps.pipeline.ledger import Block
+from streamgaps.pipeline.tally import combine
+from streamgaps.populations.base import Population, split
+
+# A chunk aims at a few seconds, which is this many rotations of a tree for a stream like Pal 5.
+_CHUNK_WORK = 12_000
+_FEWEST_CHUNKS = 16  # so that a small run still fills a laptop
+_FEWEST_ROTATIONS = 32  # below this, preparing a row costs as much as turning it
+_FAN_IN = 8
+
+
+class Planner:
+    def __init__(self, job: Job, population: Population) -> None:
+        self.job = job
+        self._job = delayed(job, traverse=False)
+        self._sources = population.serving(job.recipe.streams)
+
+    def chunks(self, block: Block) -> Iterator[tuple[range, Iterator[range]]]:
+        """Each range of trees, with the ranges of rotations that share its filtered rows."""
+        chosen = self.job.recipe.chunks
+        work = min(_CHUNK_WORK / self._relative_cost(), block.area / _FEWEST_CHUNKS)
+        most_trees = min(population.trees_per_piece for population, _ in self._sources)
+        fewest_rotations = min(_FEWEST_ROTATIONS, len(block.rotations))
+        trees = chosen.trees or _even(len(block.trees), min(most_trees, work / fewest_rotations))
+        rotations = chosen.rotations or _even(len(block.rotations), work / trees)
+        for some in split(block.trees, trees):
+            yield some, split(block.rotations, rotations)
+
+    def candidates(self, trees: range) -> list[Delayed]:
+        """load → filter, for each range of snapshots."""
+        filtered = []
+        for population, streams in self._sources:
+            lookback = population.header.lookback
+            oldest = max(self.job.recipe.streams[k].age for k in streams)
+            first = max(int((lookback >= oldest).sum()) - 1, 0)
+            step = self.job.recipe.chunks.snapshots or population.snapshots_per_piece(len(trees))
+            for snapshots in split(range(first, len(lookback)), step):
+                # In a partial, Dask neither looks inside the reader nor computes what it holds.
+                reader = functools.partial(population.reader(trees, snapshots))
+                subhalos = delayed(stages.load)(reader)
+                filtered.append(delayed(stages.filter)(subhalos, self._job, np.array(streams)))
+        return filtered
+
+    def tally(self, candidates: Sequence[Delayed], rotations: range) -> Delayed:
+        """encounter → kick → gap → count, summed over the candidates."""
+        counts = []
+        for piece in candidates:
+            encounters = delayed(stages.encounter)(piece, self._job, rotations)
+            kicks = delayed(stages.kick)(encounters, self._job)
+            gaps = delayed(stages.gap)(kicks, self._job)
+            counts.append(delayed(stages.count)(gaps, self._job))
+        return tree_reduction(counts)
+
+    def whole(self, block: Block) -> Delayed:
+        tallies = []
+        for trees, turns in self.chunks(block):
+            candidates = self.candidates(trees)
+            tallies += [self.tally(candidates, rotations) for rotations in turns]
+        return tree_reduction(tallies)
+
+    def _relative_cost(self) -> float:
+        """Encounters per rotation, relative to Pal 5's. Memory goes with it, as well as time."""
+        recipe = self.job.recipe
+        ages = max(sum(recipe.streams[k].age for k in streams) for _, streams in self._sources)
+        cost = ages / 3.4 * max(len(self.job.profiles), 3) / 6 * recipe.model.grid_refinement
+        cut = recipe.model.kick_cut
+        if recipe.sampling == "plain":
+            return cost * 4.0 * max(0.1 / max(cut, 0.002), 1.0)
+        return cost * (1.0 if cut >= 0.1 else 4.0)
+
+
+def tree_reduction(tallies: Sequence[Delayed]) -> Delayed:
+    while len(tallies) > 1:
+        tallies = [
+            delayed(combine)(*tallies[k : k + _FAN_IN]) for k in range(0, len(tallies), _FAN_IN)
+        ]
+    return tallies[0]
+
+
+def _even(length: int, most: float) -> int:
+    """The size of the fewest equal parts, of at most `most`, that make up `length`."""
+    return math.ceil(length / math.ceil(length / max(int(most), 1)))

@@ -1,0 +1,164 @@
+"""The results dataset, from which every table and figure is made."""
+
+import functools
+import json
+import operator
+import platform
+from importlib import metadata
+from typing import Any
+
+import dask.array
+import numpy as np
+import xarray as xr
+from dask import delayed
+from dask.delayed import Delayed
+
+from streamgaps import formats
+from streamgaps.errors import warn
+from streamgaps.physics.units import Floats
+from streamgaps.pipeline.job import Job
+from streamgaps.pipeline.ledger import Ledger
+from streamgaps.pipeline.statistics import Histogram
+from streamgaps.pipeline.tally import EMPTY, Tally
+from streamgaps.populations.dataset import Variable
+
+KINDS = ("profile", "measure", "threshold")
+CASES = ("stream", *KINDS)
+
+
+def _with_error(name: str, dims: tuple[str, ...], meaning: str) -> dict[str, Variable]:
+    return {
+        name: Variable(dims, "1", meaning),
+        f"{name}_error": Variable(dims, "1", f"standard error of {name}"),
+    }
+
+
+VARIABLES = {
+    "count": Variable(CASES, "1", "expected gaps above the minimum size"),
+    "error": Variable(CASES, "1", "standard error of count, from the scatter between trees"),
+    "sampling_error": Variable(CASES, "1", "part of error that more rotations would remove"),
+    "population_error": Variable(CASES, "1", "part of error that only more trees would remove"),
+    **_with_error("total", KINDS, "count, summed over the streams"),
+    **_with_error("count_by_mass", (*CASES, "mass_decade"), "count, by the subhalo's bound mass"),
+    **_with_error("count_by_size", (*CASES, "gap_size"), "expected gaps in each bin of size"),
+    **_with_error(
+        "histogram", (*CASES, "mass_decade", "gap_size"), "expected gaps by mass and size"
+    ),
+    **_with_error("encounters", ("stream",), "expected encounters that pass the kick cut"),
+    "tables": Variable((), "1", "rows whose mass table was read"),
+    "unusable_tables": Variable((), "1", "rows whose mass table was replaced by the NFW profile"),
+}
+_STREAM_UNITS = {
+    "radius": "kpc", "length": "kpc", "age": "Gyr", "speed": "km/s", "gamma": "1", "dispersion": "km/s",
+}  # fmt: skip
+_PACKAGES = ("streamgaps", "dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
+
+
+def gaps_above_minimum(tally: Tally, job: Job) -> Histogram:
+    gaps = _per_stream(tally, "gaps", job.gap_axes, job)
+    return gaps.where(gaps.index("slot") == job.gap_axes["slot"] - 1)
+
+
+def _per_stream(tally: Tally, name: str, axes: dict[str, int], job: Job) -> Histogram:
+    shares = np.array([stream.share_of_ring for stream in job.recipe.streams])
+    return Histogram(tally.get(name, EMPTY), axes).scaled("stream", shares)
+
+
+def finalise(tally: Tally, job: Job, realisations: Floats) -> dict[str, Floats]:
+    values: dict[str, Any] = {}
+
+    def add(name: str, histogram: Histogram) -> None:
+        dims = VARIABLES[name].dims
+        axes = ["slot" if dim == "gap_size" else dim for dim in dims]
+        estimate = histogram.estimate(axes, realisations)
+        bins = np.s_[..., :-1] if "gap_size" in dims else np.s_[...]
+        values[name], values[f"{name}_error"] = estimate.mean[bins], estimate.error[bins]
+
+    above = gaps_above_minimum(tally, job)
+    counts = above.estimate(CASES, realisations)
+    values["count"], values["error"], values["sampling_error"] = counts
+    values["population_error"] = np.sqrt(np.maximum(counts.error**2 - counts.sampling_error**2, 0))
+    add("total", above)
+    add("count_by_mass", above)
+    gaps = _per_stream(tally, "gaps", job.gap_axes, job)
+    add("count_by_size", gaps)
+    add("histogram", gaps)
+    add("encounters", _per_stream(tally, "encounters", job.encounter_axes, job))
+    unusable, usable = Histogram(tally.get("tables", EMPTY), {"usable": 2}).dense()
+    values["tables"], values["unusable_tables"] = np.array(unusable + usable), np.array(unusable)
+    if unusable:
+        warn(
+            f"{job.population['name']}: {unusable:,.0f} of {unusable + usable:,.0f} rows have an "
+            "unusable mass table. For those, truncated falls back to nfw, and shell and constant "
+            "take its radius."
+        )
+    return values
+
+
+def results_now(tally: Tally, job: Job, done: Ledger) -> xr.Dataset:
+    return _dataset(finalise(tally, job, done.per_group(job.recipe.tree_groups)), job)
+
+
+def results_later(tally: Delayed, job: Job, done: Ledger) -> xr.Dataset:
+    """The same dataset, of Dask arrays that share one reduction."""
+    realisations = done.per_group(job.recipe.tree_groups)
+    values = delayed(finalise)(tally, delayed(job, traverse=False), realisations)
+    sizes = xr.Dataset(coords=_coordinates(job)).sizes
+    arrays = {
+        name: dask.array.from_delayed(
+            delayed(operator.getitem)(values, name),
+            tuple(sizes[dim] for dim in variable.dims),
+            float,
+        )
+        for name, variable in VARIABLES.items()
+    }
+    return _dataset(arrays, job)
+
+
+def _dataset(values: dict[str, Any], job: Job) -> xr.Dataset:
+    variables = {
+        name: (VARIABLES[name].dims, values[name], VARIABLES[name].attrs) for name in VARIABLES
+    }
+    recipe = job.recipe
+    attributes = {
+        **formats.stamp("results"),
+        "population": job.population["name"],
+        "trees": job.trees,
+        "rotations": recipe.rotations,
+        "seed": recipe.seed,
+        "minimum_size": recipe.model.minimum_size,
+        "configuration": recipe.model_dump_json(),
+        "versions": json.dumps(_versions()),
+    }
+    return xr.Dataset(variables, _coordinates(job), attributes)
+
+
+def _coordinates(job: Job) -> dict[str, Any]:
+    recipe, edges = job.recipe, job.size_edges
+    labels = {
+        "stream": [stream.name for stream in recipe.streams],
+        "profile": list(job.profiles),
+        "measure": recipe.measures,
+    }
+    coordinates: dict[str, Any] = {
+        name: np.array(values, dtype=object) for name, values in labels.items()
+    }
+    for name, units in _STREAM_UNITS.items():
+        values = [getattr(stream, name) for stream in recipe.streams]
+        coordinates[f"stream_{name}"] = ("stream", values, {"units": units})
+    described = {
+        "threshold": (job.thresholds, "1", "density below which there is a gap, over the mean"),
+        "mass_decade": (10.0**job.decades, "Msun", "lower edge of the decade of bound mass"),
+        "gap_size": (edges[:-1], "deg", "lower edge of the bin of gap size"),
+    }
+    for name, (ticks, units, meaning) in described.items():
+        coordinates[name] = (name, ticks, Variable((name,), units, meaning).attrs)
+    coordinates["gap_size_upper"] = ("gap_size", edges[1:], {"units": "deg"})
+    return coordinates
+
+
+@functools.cache
+def _versions() -> dict[str, str]:
+    return {"python": platform.python_version()} | {
+        name: metadata.version(name) for name in _PACKAGES
+    }

@@ -1,0 +1,157 @@
+"""One chain of stages: load → filter → encounter → kick → gap → count.
+
+Each function is one task, and its name is the one that the dashboard shows.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+
+from streamgaps.physics import profiles
+from streamgaps.physics.counting import count_gaps
+from streamgaps.physics.encounters import find_encounters
+from streamgaps.physics.filters import Tracks, find_legs
+from streamgaps.physics.gaps import measure_gaps
+from streamgaps.physics.profiles import Halos, Perturbers
+from streamgaps.physics.units import Floats, Integers, Records
+from streamgaps.pipeline.job import Job
+from streamgaps.pipeline.tally import EMPTY, Cells, Tally, quantised
+from streamgaps.populations.base import Reader
+from streamgaps.populations.dataset import columns_of, tracks_of
+
+
+class Candidates(NamedTuple):
+    """The rows that can reach some stream, whatever the rotation."""
+
+    tracks: Tracks
+    halos: Halos
+    legs: dict[int, Records]  # by stream
+    once: Tally  # what belongs to the trees, and not to a rotation
+
+
+class Encounters(NamedTuple):
+    halos: Halos
+    tree: Integers  # of each halo
+    flybys: dict[int, Records]  # by stream
+    once: Tally
+
+
+class Kicks(NamedTuple):
+    """Each kick as a function of y.
+
+    It is only evaluated in the next stage, where the gap needs it.
+    """
+
+    encounters: Encounters
+    perturbers: dict[int, list[Perturbers]]  # by stream, then by profile
+
+
+class Gaps(NamedTuple):
+    encounters: Encounters
+    sizes: dict[int, Floats]  # by stream: (encounter, profile, measure, threshold)
+
+
+def load(reader: Reader) -> xr.Dataset:
+    return reader()
+
+
+def filter(subhalos: xr.Dataset, job: Job, streams: Integers) -> Candidates:
+    tracks = tracks_of(subhalos)
+    legs = {k: find_legs(tracks, job.recipe.streams[k].ring, job.cuts) for k in streams.tolist()}
+    rows = _renumber(legs, len(tracks.mass))
+    needed = {"mass"}.union(*(profile.needs for profile in job.profiles.values()))
+    halos = {name: column for name, column in columns_of(subhalos).items() if name in needed}
+    once = {}
+    if "table_mass" in halos:
+        usable = profiles.table_end(halos, job.size_rules) > 0
+        once["tables"] = Cells.of(np.arange(2), np.bincount(usable, minlength=2).astype(float))
+    candidates = Tracks._make(column[rows] for column in tracks)
+    return Candidates(candidates, profiles.select(halos, rows), legs, once)
+
+
+def encounter(candidates: Candidates, job: Job, rotations: range) -> Encounters:
+    recipe, tracks = job.recipe, candidates.tracks
+    flybys = {
+        k: find_encounters(
+            tracks,
+            legs,
+            recipe.streams[k].ring,
+            job.cuts.kick,
+            seed=recipe.seed,
+            rotations=rotations,
+            weighted=recipe.sampling == "weighted",
+        )
+        for k, legs in candidates.legs.items()
+    }
+    rows = _renumber(flybys, len(tracks.mass))
+    once = candidates.once if rotations.start == 0 else {}
+    return Encounters(profiles.select(candidates.halos, rows), tracks.tree[rows], flybys, once)
+
+
+def kick(encounters: Encounters, job: Job) -> Kicks:
+    halos = profiles.with_sizes(encounters.halos, job.size_rules)
+    refinement = job.recipe.model.grid_refinement
+    perturbers = {
+        k: [profiles.perturbers(one, halos, flybys, refinement) for one in job.profiles.values()]
+        for k, flybys in encounters.flybys.items()
+    }
+    return Kicks(encounters._replace(halos={}), perturbers)
+
+
+def gap(kicks: Kicks, job: Job) -> Gaps:
+    recipe, sizes = job.recipe, {}
+    for k, flybys in kicks.encounters.flybys.items():
+        by_profile = [
+            measure_gaps(
+                flybys,
+                halos,
+                recipe.streams[k].ring,
+                job.thresholds,
+                refinement=recipe.model.grid_refinement,
+                measures=recipe.measures,
+            ).size
+            for halos in kicks.perturbers[k]
+        ]
+        sizes[k] = np.stack(by_profile, axis=1)
+    return Gaps(kicks.encounters, sizes)
+
+
+def count(gaps: Gaps, job: Job) -> Tally:
+    groups, decades = job.recipe.tree_groups, len(job.decades)
+    per_stream = math.prod(job.gap_axes.values()) // len(job.recipe.streams)
+    gap_cells, encounter_cells = [EMPTY], [EMPTY]
+    for k, flybys in gaps.encounters.flybys.items():
+        if len(flybys) == 0:
+            continue
+        weight = quantised(flybys["weight"])
+        group = gaps.encounters.tree[flybys["row"]] % groups
+        decade = np.searchsorted(10.0 ** job.decades[1:], flybys["mass"], side="right")
+        cell, *sums = count_gaps(
+            gaps.sizes[k].reshape(len(flybys), -1),
+            weight,
+            decade,
+            group,
+            job.size_edges,
+            job.recipe.model.minimum_size,
+            (decades, groups),
+        )
+        gap_cells.append(Cells(k * per_stream + cell, *sums))
+        encounter_cells.append(Cells.of(k * groups + group, weight))
+    return {
+        "gaps": Cells.joined(gap_cells),
+        "encounters": Cells.joined(encounter_cells),
+        **gaps.encounters.once,
+    }
+
+
+def _renumber(by_stream: dict[int, Records], rows: int) -> Integers:
+    """The rows that any record refers to. The records are changed to index into those."""
+    used = np.zeros(rows, dtype=bool)
+    for records in by_stream.values():
+        used[records["row"]] = True
+    place = np.cumsum(used) - 1
+    for records in by_stream.values():
+        records["row"] = place[records["row"]]
+    return np.flatnonzero(used)

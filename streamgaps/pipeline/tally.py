@@ -1,0 +1,61 @@
+"""Weighted counts that add: sparse, since most bins of most chunks are empty."""
+
+from collections.abc import Iterable, Mapping
+from typing import NamedTuple
+
+import numpy as np
+
+from streamgaps.physics.units import Floats, Integers
+
+# Weights are rounded to multiples of this. Their sums are then exact up to 2²³ a bin, so counts are
+# the same to the last bit in whatever order they were added.
+_QUANTUM = 2.0**-30
+
+
+class Cells(NamedTuple):
+    """The occupied cells of a histogram, by flat index."""
+
+    cell: Integers  # sorted and distinct
+    weight: Floats
+    square: Floats  # the sum of squared weights, which is the variance from sampling
+
+    @classmethod
+    def of(cls, cell: Integers, weight: Floats) -> "Cells":
+        """From one entry per event."""
+        weight = quantised(weight)
+        return cls.summed(cell, weight, weight**2)
+
+    @classmethod
+    def summed(cls, cell: Integers, weight: Floats, square: Floats) -> "Cells":
+        if len(cell) == 0:
+            return cls(cell, weight, square)
+        order = np.argsort(cell, kind="stable")
+        cell = cell[order]
+        starts = np.flatnonzero(np.r_[True, cell[1:] != cell[:-1]])
+        return cls(
+            cell[starts], *(np.add.reduceat(part[order], starts) for part in (weight, square))
+        )
+
+    @classmethod
+    def joined(cls, parts: Iterable["Cells"]) -> "Cells":
+        return cls.summed(*(np.concatenate(column) for column in zip(*parts, strict=True)))
+
+
+# Histograms by name.
+Tally = Mapping[str, Cells]
+EMPTY = Cells(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
+
+
+def quantised(weight: Floats) -> Floats:
+    return np.round(weight / _QUANTUM) * _QUANTUM
+
+
+def combine(*tallies: Tally) -> Tally:
+    if len(tallies) == 1:
+        return tallies[0]
+    names = dict.fromkeys(name for tally in tallies for name in tally)
+    return {name: Cells.joined(tally[name] for tally in tallies if name in tally) for name in names}
+
+
+def size(tally: Tally) -> int:
+    return sum(len(cells.cell) for cells in tally.values())

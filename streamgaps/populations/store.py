@@ -1,0 +1,193 @@
+"""Populations in a zarr store, or in a dataset of the same form."""
+
+import dataclasses
+import functools
+import hashlib
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+import zarr
+from dask.base import tokenize
+from zarr.codecs import BloscCodec
+
+from streamgaps import formats
+from streamgaps.errors import InputError
+from streamgaps.files import atomically, make_folder
+from streamgaps.physics.units import Floats, Integers
+from streamgaps.populations.base import Header, Limit, Population, Reader
+from streamgaps.populations.dataset import (
+    REQUIRED,
+    ROW_VARIABLES,
+    assemble,
+    columns_of,
+    first_fault,
+)
+
+_CHUNK = 1 << 14
+_SHARD = 16 * _CHUNK  # few, large files: clusters limit their number
+_REMEDY = "Make one with `streamgaps ingest`."
+
+
+def open_dataset(path: Path) -> xr.Dataset:
+    return formats.open_store(path, "population", _REMEDY, chunks={"row": _SHARD})
+
+
+def header_attributes(header: Header) -> dict[str, Any]:
+    return {
+        **formats.stamp("population"),
+        "source": header.name,
+        "identity": header.identity,
+        "limits": [dataclasses.asdict(limit) for limit in header.limits],
+        "lacks": header.lacks,
+    }
+
+
+def check_target(path: Path, *, overwrite: bool) -> None:
+    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+        if not overwrite:
+            raise InputError(f"{path} exists. Choose another --out, or pass --overwrite.")
+        formats.open_store(path, "population", "It is left alone: choose another --out.")
+
+
+def write_store(path: Path, header: Header, pieces: Iterable[xr.Dataset]) -> None:
+    """Write `pieces`, which come in row order, holding about one shard in memory at a time."""
+    make_folder(path.parent)
+    with atomically(path) as draft:
+        group = zarr.open_group(draft, mode="w")
+        pending: dict[str, list[Floats]] = {name: [] for name in header.variables}
+        counts, digest = [], hashlib.sha256()
+        for piece in pieces:
+            counts.append(piece["row_count"].values.ravel())
+            digest.update(piece["mass"].values.tobytes())
+            for name, column in columns_of(piece).items():
+                pending[name].append(column)
+            _flush(group, pending, _SHARD)
+        _flush(group, pending, 1)
+
+        snapshots = range(len(header.lookback))
+        row_count = np.concatenate(counts).reshape(-1, len(snapshots))
+        index = assemble({}, row_count, range(len(row_count)), header.lookback, snapshots)
+        # The stamp goes on last, so that even the hidden draft of a killed run is refused.
+        index.attrs = header_attributes(header) | {"digest": digest.hexdigest()[:16]}
+        whole = {"row_count": {"chunks": row_count.shape}}
+        with formats.consolidating():
+            index.to_zarr(draft, mode="a", encoding=whole, consolidated=True)
+
+
+def _flush(group: zarr.Group, pending: dict[str, list[Floats]], multiple: int) -> None:
+    for name, parts in pending.items():
+        rows = sum(map(len, parts)) // multiple * multiple
+        if rows == 0 and multiple > 1:
+            continue
+        column, shape = np.concatenate(parts), parts[0].shape[1:]
+        if name not in group:
+            group.create_array(
+                name,
+                shape=(0, *shape),
+                dtype=float,
+                chunks=(_CHUNK, *shape),
+                shards=(_SHARD, *shape),
+                compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
+                fill_value=np.nan,
+                dimension_names=ROW_VARIABLES[name].dims,
+                attributes=dict(ROW_VARIABLES[name].attrs),
+            )
+        if rows:
+            group[name].with_config({"write_empty_chunks": True}).append(column[:rows])  # type: ignore[union-attr]
+        parts[:] = [column[rows:].copy()]
+
+
+class StoredPopulation(Population):
+    def __init__(self, source: Path | xr.Dataset) -> None:
+        dataset = open_dataset(source) if isinstance(source, Path) else source
+        name = str(source) if isinstance(source, Path) else "the population dataset"
+        for variable in (*REQUIRED, "row_count", "lookback"):
+            if variable not in dataset.variables:
+                raise InputError(f"{name} lacks the variable {variable!r}. {_REMEDY}")
+        row_count = dataset["row_count"].transpose("tree", "snapshot").values
+        if row_count.sum() != dataset.sizes["row"]:
+            raise InputError(
+                f"{name}: row_count does not add up to the number of rows. To use fewer trees, "
+                "set `trees` and leave the dataset whole."
+            )
+        variables = tuple(variable for variable in ROW_VARIABLES if variable in dataset)
+        self._source = source.absolute() if isinstance(source, Path) else dataset[list(variables)]
+        self.dataset, self._row_count = dataset, row_count
+        self._starts = (np.cumsum(row_count) - row_count.ravel()).reshape(row_count.shape)
+        self.rows_per_snapshot = float(row_count.mean())
+        attributes = dataset.attrs
+        identity = [attributes.get("identity"), attributes.get("digest")]
+        self.header = Header(
+            name=name,
+            trees=len(row_count),
+            lookback=dataset["lookback"].values,
+            variables=variables,
+            identity=identity if isinstance(source, Path) else tokenize(dataset),
+            limits=tuple(
+                Limit(**limit | {"origin": name}) for limit in attributes.get("limits", ())
+            ),
+            lacks=dict(attributes.get("lacks", {})),
+        )
+
+    def reader(self, trees: range, snapshots: range) -> Reader:
+        row_count = self._row_count[trees.start : trees.stop, snapshots.start : snapshots.stop]
+        starts = self._starts[trees.start : trees.stop, snapshots.start]
+        stops = starts + row_count.sum(axis=1)
+        if len(snapshots) == len(self.header.lookback):
+            starts, stops = starts[:1], stops[-1:]
+        spans = [slice(int(start), int(stop)) for start, stop in zip(starts, stops, strict=True)]
+        source = self._source
+        parts = source if isinstance(source, Path) else [source.isel(row=span) for span in spans]
+        return functools.partial(_read, parts, spans, self.header, row_count, trees, snapshots)
+
+
+def _read(
+    source: Path | list[xr.Dataset],
+    spans: list[slice],
+    header: Header,
+    row_count: Integers,
+    trees: range,
+    snapshots: range,
+) -> xr.Dataset:
+    if isinstance(source, Path):
+        parts = _read_store(source, spans, header.variables)
+    else:
+        parts = [columns_of(part.compute(scheduler="synchronous")) for part in source]
+    columns = {name: np.concatenate([part[name] for part in parts]) for name in header.variables}
+    for name, column in columns.items():
+        if fault := first_fault(name, column):
+            raise InputError(
+                f"{header.name}: {name} is {fault[1]} in trees {trees.start} to {trees.stop - 1}. "
+                "Part of it may be missing: copy it or make it again."
+            )
+    return assemble(columns, row_count, trees, header.lookback, snapshots)
+
+
+def _read_store(path: Path, spans: list[slice], names: Iterable[str]) -> list[dict[str, Floats]]:
+    try:
+        arrays = {name: zarr.open_array(path / name, mode="r") for name in names}
+        parts = [
+            {name: np.asarray(array[span]) for name, array in arrays.items()} for span in spans
+        ]
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"{path}: the store is damaged ({error}). Copy it or make it again."
+        ) from None
+    for name, array in arrays.items():
+        # zarr reads a lost file as NaNs, which in a table would pass for an unusable profile.
+        for shard in {
+            row // _SHARD
+            for span in spans
+            if span.stop > span.start
+            for row in (span.start, span.stop - 1)
+        }:
+            if not (
+                path / name / array.metadata.encode_chunk_key((shard, 0)[: array.ndim])
+            ).exists():
+                raise InputError(
+                    f"{path}: part of {name} is missing. Copy the store or make it again."
+                )
+    return parts

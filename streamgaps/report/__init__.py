@@ -1,0 +1,1 @@
+"""From the results dataset alone to tables, figures and files."""

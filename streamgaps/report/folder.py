@@ -1,0 +1,35 @@
+"""The files in an output folder."""
+
+import itertools
+import os
+from pathlib import Path
+
+import xarray as xr
+
+from streamgaps import formats
+from streamgaps.files import atomically, write_text
+from streamgaps.tables.writing import as_csv
+
+RESULTS, COUNTS = "results.zarr", "counts.csv"
+
+
+def save_results(results: xr.Dataset, folder: Path) -> None:
+    with atomically(folder / RESULTS) as draft, formats.consolidating():
+        results.to_zarr(draft, consolidated=True)
+    write_text(folder / COUNTS, counts_csv(results))
+
+
+def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
+    """The results in an output folder, or in its `results.zarr`."""
+    store = Path(path).expanduser()
+    if not (store / "zarr.json").exists():
+        store /= RESULTS
+    return formats.open_store(store, "results", "Give the --out folder of a finished run.").load()
+
+
+def counts_csv(results: xr.Dataset) -> str:
+    dims = results["count"].dims
+    labels = itertools.product(*(results[dim].values.tolist() for dim in dims))
+    values = zip(results["count"].values.flat, results["error"].values.flat, strict=True)
+    rows = ([*label, *value] for label, value in zip(labels, values, strict=True))
+    return as_csv([*map(str, dims), "count", "error"], rows)

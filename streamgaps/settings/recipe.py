@@ -1,0 +1,131 @@
+"""A recipe: everything that decides a run's result."""
+
+import glob
+import os
+from collections.abc import Iterable, Mapping
+from pathlib import Path
+from typing import Annotated, Any
+
+from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+
+from streamgaps.errors import InputError, suggestion
+from streamgaps.files import find_shipped
+from streamgaps.physics.gaps import MEASURES
+from streamgaps.physics.profiles import PROFILES
+from streamgaps.settings.base import Count, Number, Settings, Whole, one_or_many, read_toml
+from streamgaps.settings.model import Angle, Erkal16, Model
+from streamgaps.streams import Stream
+
+_PLURALS = {
+    "stream": "streams",
+    "profile": "profiles",
+    "measure": "measures",
+    "threshold": "thresholds",
+}
+
+
+def _one_of(kind: str, choices: Iterable[str]) -> AfterValidator:
+    def check(name: str) -> str:
+        if name.strip().casefold() not in choices:
+            raise ValueError(f"unknown {kind} {name!r}. {suggestion(name, choices)}")
+        return name.strip().casefold()
+
+    return AfterValidator(check)
+
+
+_distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
+_sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
+_some = Field(min_length=1)
+_Source = Annotated[str, BeforeValidator(lambda p: os.fspath(p) if isinstance(p, Path) else p)]
+_Profile = Annotated[str, _one_of("profile", PROFILES)]
+_Measure = Annotated[str, _one_of("measure", MEASURES)]
+_Threshold = Annotated[Number, Field(gt=0, le=0.99)]
+
+
+class Chunks(Settings):
+    """How much one task takes on. It never changes the result, and is chosen for you if unset."""
+
+    trees: Count | None = None
+    rotations: Count | None = None
+    snapshots: Count | None = None
+
+
+class Recipe(Settings):
+    population: Annotated[tuple[_Source, ...], one_or_many, _some] = ("erkal16",)
+    allow_unfinished: bool = False
+    streams: Annotated[tuple[Stream, ...], one_or_many, _some] = (Stream.model_validate("Pal 5"),)
+    profiles: Annotated[tuple[_Profile, ...], one_or_many, _some, _distinct] | None = None
+    measures: Annotated[tuple[_Measure, ...], one_or_many, _some, _distinct] = MEASURES
+    thresholds: Annotated[tuple[_Threshold, ...], one_or_many, _some, _sorted] = (
+        0.1, 0.2, 0.3, 0.5, 0.75, 0.9,
+    )  # fmt: skip
+    trees: Count | None = None
+    rotations: Count = 400
+    sampling: Annotated[str, _one_of("sampling", ("weighted", "plain"))] = "weighted"
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    tree_groups: Annotated[Count, Field(ge=2, le=4096)] = 32
+    size_bins: Annotated[tuple[Angle, ...], _some, _sorted] = tuple(
+        10 ** (step / 5) for step in range(-5, 14)
+    )
+    model: Model = Model()
+    erkal16: Erkal16 = Erkal16()
+    chunks: Chunks = Chunks()
+
+    @field_validator("streams")
+    @classmethod
+    def _names_differ(cls, streams: tuple[Stream, ...]) -> tuple[Stream, ...]:
+        by_name: dict[str, Stream] = {}
+        for stream in streams:
+            if by_name.setdefault(stream.name, stream) != stream:
+                raise ValueError(f"two different streams are called {stream.name!r}. Rename one.")
+        return tuple(by_name.values())
+
+
+def load_recipe(source: str | os.PathLike[str] | None, overrides: Mapping[str, Any]) -> Recipe:
+    """The recipe in a file or of a built-in name, with `overrides` laid over it."""
+    path = None if source is None else find_shipped(source, "workflow", "recipe")
+    values = {} if path is None else _with_plurals(read_toml(path), f"{path}: ")
+    if path is not None and "population" in values:
+        values["population"] = _beside(path, values["population"])
+    given = _with_plurals({key: value for key, value in overrides.items() if value is not None}, "")
+    if "streams" in given:
+        given["streams"] = _as_described(given["streams"], values.get("streams"))
+    from_file = values.keys() - given.keys()
+    for key, value in given.items():
+        if isinstance(value, Mapping) and isinstance(values.get(key), dict):
+            values[key] = {**values[key], **value}
+            from_file.add(key)
+        else:
+            values[key] = value
+    return Recipe.checked(values, lambda key: str(path) if key in from_file else "")
+
+
+def _with_plurals(values: Mapping[str, Any], origin: str) -> dict[str, Any]:
+    """Flags are singular, so the singular is accepted as a key too."""
+    for singular, plural in _PLURALS.items():
+        if singular in values and plural in values:
+            raise InputError(f"{origin}both {singular!r} and {plural!r} are given. Keep one.")
+    return {_PLURALS.get(key, key): value for key, value in values.items()}
+
+
+def _as_described(wanted: Any, described: Any) -> list[Any]:
+    """Let a name on the command line pick a stream that the recipe describes."""
+    tables = described if isinstance(described, list) else [described]
+    by_name = {str(table.get("name")): table for table in tables if isinstance(table, dict)}
+    streams = wanted if isinstance(wanted, list | tuple) else [wanted]
+    return [
+        by_name.get(stream, stream) if isinstance(stream, str) else stream for stream in streams
+    ]
+
+
+def _beside(recipe: Path, sources: Any) -> Any:
+    """A recipe's paths are looked for beside it first, and then in the working folder."""
+    if isinstance(sources, list):
+        return [_beside(recipe, source) for source in sources]
+    if isinstance(sources, str) and (Path(sources).suffix or "/" in sources):
+        if (recipe.parent / sources).exists():
+            return str(recipe.parent / sources)
+        pattern = str(Path(glob.escape(str(recipe.parent))) / sources)
+        if glob.glob(pattern):  # noqa: PTH207 (the pattern may be absolute)
+            return pattern
+    return sources

@@ -1,0 +1,1 @@
+"""Small tables, as people type and save them."""
