@@ -71,7 +71,7 @@ def ingest(
 
 
 def open_population(source: PathLike | Sequence[PathLike], **settings: Any) -> xr.Dataset:
-    """The subhalos of a store, of Galacticus files or of a built-in population, as a lazy dataset."""
+    """The subhalos of a store, Galacticus files or a built-in population, as a lazy dataset."""
     recipe = load_recipe(None, {**settings, "population": source})
     population = find_population(recipe)
     if isinstance(population, store.StoredPopulation):

@@ -49,8 +49,13 @@ VARIABLES = {
     "unusable_tables": Variable((), "1", "rows whose mass table was replaced by the NFW profile"),
 }
 _STREAM_UNITS = {
-    "radius": "kpc", "length": "kpc", "age": "Gyr", "speed": "km/s", "gamma": "1", "dispersion": "km/s",
-}  # fmt: skip
+    "radius": "kpc",
+    "length": "kpc",
+    "age": "Gyr",
+    "speed": "km/s",
+    "gamma": "1",
+    "dispersion": "km/s",
+}
 _PACKAGES = ("streamgaps", "dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
 
 

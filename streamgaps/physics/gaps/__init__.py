@@ -144,7 +144,7 @@ def _measure(
         least[_REFILLED] = measure_smoothed(
             smoother.density[:bins], step, thresholds, lengths[_REFILLED]
         )
-    else:  # σ is under 1/8000 of the gap's region, and changes nothing that a size can show
+    else:  # σ is under 1/60,000 of the gap's region, and changes nothing that a size can show
         least[_REFILLED] = least[_SKY]
         for index in range(len(thresholds)):
             lengths[_REFILLED, index] = lengths[_SKY, index]

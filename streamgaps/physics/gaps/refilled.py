@@ -16,7 +16,7 @@ from streamgaps.physics.units import Floats
 
 GAUSSIAN_REACH = 4.5  # in σ
 _BINS_PER_SIGMA = 4
-_MOST_BINS = 1 << 15
+_MOST_BINS = 1 << 18
 _GAUSS_OFFSET = 0.5 / math.sqrt(3.0)  # of two-point Gauss quadrature
 
 

@@ -7,6 +7,7 @@ import h5py
 import numpy as np
 
 from streamgaps.errors import warn
+from streamgaps.physics.units import Floats
 from streamgaps.populations.base import Limit
 
 _UNDERSTOOD = {"all", "always", "isolatedHostNode", "mainBranch", "streamImpact", "streamKick"}
@@ -17,7 +18,7 @@ class Parameters(NamedTuple):
     main_branch_only: bool
     subsampled: bool
     seed: int | None
-    output_times: int | None
+    output_times: Floats
 
 
 def read_parameters(file: h5py.File, origin: str) -> Parameters:
@@ -44,12 +45,12 @@ def read_parameters(file: h5py.File, origin: str) -> Parameters:
         main_branch_only={"isolatedHostNode", "mainBranch"} <= kinds and not {"any", "not"} & kinds,
         subsampled="Parameters" not in file or controller in ("subsample", "multi"),
         seed=None if seed is None else int(seed),
-        output_times=None if times is None else int(np.size(times)),
+        output_times=np.zeros(0) if times is None else np.ravel(times).astype(float),
     )
 
 
 def _filters(group: h5py.Group | None) -> Iterator[tuple[str, dict[str, Any]]]:
-    """Each filter at any depth: an attribute names it, and a group of that name has its settings."""
+    """Each filter at any depth: an attribute names it, and a like-named group has its settings."""
     if group is None:
         return
     for name in group.attrs:

@@ -75,7 +75,8 @@ def survey(path: Path, *, allow_unfinished: bool) -> Survey:
                 "run. Run it again, or pass --allow-unfinished to use the trees that are complete."
             )
         parameters = read_parameters(file, str(path))
-        if len(parameters.limits) > 1 and (parameters.output_times or 0) > len(outputs):
+        planned = np.abs(parameters.output_times - times[[0, -1]].mean()) < np.ptp(times) / 2 + 1e-5
+        if len(parameters.limits) > 1 and planned.sum() > len(outputs):
             warn(
                 f"{path} has fewer outputs than it was filtered for, so encounters may be missing."
             )
@@ -87,7 +88,10 @@ def survey(path: Path, *, allow_unfinished: bool) -> Survey:
         if not filled:
             raise InputError(f"{path}: Outputs holds no halos. Check the run's galacticFilter.")
         factors, lacks = _columns(filled, parameters, path)
-        table_points = filled[0]["massProfile"].shape[1] if "massProfile" in factors else 0
+        table_points = max(
+            (filled[0][name].shape[1] for name in factors if name.startswith("massProfile")),
+            default=0,
+        )
         return Survey(
             Layout(path.absolute(), outputs, factors, parameters.main_branch_only),
             parameters,

@@ -1,0 +1,23 @@
+# conda env create -f environment.yml
+name: streamgaps
+channels:
+  - conda-forge
+dependencies:
+  - python>=3.11
+  - astropy>=6.1
+  - bokeh>=3.4
+  - dask>=2025.1
+  - dask-jobqueue>=0.9
+  - distributed>=2025.1
+  - h5py>=3.11
+  - numba>=0.61
+  - numpy>=2.0
+  - pandas>=2.2
+  - pydantic>=2.8
+  - rich>=13.7
+  - scipy>=1.13
+  - xarray>=2025.4
+  - zarr>=3.1
+  - pip
+  - pip:
+      - .
