@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11
   - astropy>=6.1
   - bokeh>=3.4
+  - cryptography>=42
   - dask>=2025.1
   - dask-jobqueue>=0.9
   - distributed>=2025.1
@@ -13,6 +14,7 @@ dependencies:
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2
+  - psutil>=5.9
   - pydantic>=2.8
   - rich>=13.7
   - scipy>=1.13

@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -10,14 +10,19 @@ import pandas as pd
 import xarray as xr
 from distributed import Client, default_client
 
-from streamgaps import flybys, runs
+from streamgaps import flybys
+from streamgaps.clusters.connection import Connection
 from streamgaps.clusters.local import local_client
+from streamgaps.errors import InputError
 from streamgaps.pipeline.graph import Planner
 from streamgaps.pipeline.ledger import Ledger
 from streamgaps.pipeline.results import results_later
 from streamgaps.populations import find_population, store
 from streamgaps.populations.lazy import lazy_dataset
 from streamgaps.report.folder import open_results
+from streamgaps.runs.execution import execute
+from streamgaps.runs.populating import save_population
+from streamgaps.runs.preparation import prepare
 from streamgaps.settings.recipe import load_recipe
 
 __all__ = ["flyby", "ingest", "open_population", "open_results", "predict", "run"]
@@ -34,7 +39,9 @@ def predict(recipe: PathLike | None = None, **settings: Any) -> xr.Dataset:
     >>> gaps["count"].sizes["threshold"], gaps["count"].chunks is not None
     (6, True)
     """
-    job, population = runs.prepare(recipe, settings)
+    job, population = prepare(recipe, settings)
+    if job.recipe.precision:
+        raise InputError("precision needs the counts so far, so it cannot be lazy. Use `run`.")
     return results_later(Planner(job, population).whole(job.block), job, Ledger([job.block]))
 
 
@@ -50,9 +57,9 @@ def run(
 
     It uses `client`, or else your current Dask client, or else a local cluster of its own.
     """
-    job, population = runs.prepare(recipe, settings)
+    job, population = prepare(recipe, settings)
     folder = None if out is None else Path(out).expanduser()
-    return runs.execute(job, population, folder, lambda: _connect(client), overwrite=overwrite)
+    return execute(job, population, folder, lambda: _connect(client), overwrite=overwrite)
 
 
 def ingest(
@@ -66,7 +73,7 @@ def ingest(
     target = Path(out).expanduser()
     store.check_target(target, overwrite=overwrite)
     recipe = load_recipe(None, {"population": files, "allow_unfinished": allow_unfinished})
-    runs.save_population(find_population(recipe), target)
+    save_population(find_population(recipe), target)
     return store.open_dataset(target)
 
 
@@ -86,8 +93,9 @@ def flyby(table: PathLike, thresholds: Sequence[float] = flybys.THRESHOLDS) -> x
     return xr.Dataset.from_dataframe(pd.DataFrame(rows).rename_axis("flyby"))
 
 
-def _connect(client: Client | None) -> contextlib.AbstractContextManager[Client]:
-    try:
-        return contextlib.nullcontext(client or default_client())
-    except ValueError:
-        return local_client(processes=False)
+@contextlib.contextmanager
+def _connect(client: Client | None) -> Iterator[Connection]:
+    with contextlib.suppress(ValueError):  # raised where there is no current client
+        client = client or default_client()
+    with contextlib.nullcontext(client) if client else local_client(processes=False) as chosen:
+        yield Connection(chosen)

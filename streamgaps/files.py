@@ -69,13 +69,19 @@ def find_shipped(name: str | os.PathLike[str], folder: str, kind: str) -> Path:
 
 
 @contextlib.contextmanager
-def atomically(target: Path) -> Iterator[Path]:
-    """Yield a hidden path to write a file or folder to, which replaces `target` on success."""
+def atomically(target: Path, *, durable: bool = False) -> Iterator[Path]:
+    """Yield a hidden path to write a file or folder to, which replaces `target` on success.
+
+    A `durable` file is on the disk before it takes the old one's place.
+    """
     token = secrets.token_hex(4)
     draft = target.with_name(f".{target.name}.{token}.partial")
     retired = target.with_name(f".{target.name}.{token}.old")
     try:
         yield draft
+        if durable:
+            with draft.open("rb+") as file:
+                os.fsync(file.fileno())
         if target.is_dir():
             target.rename(retired)
         try:

@@ -1,5 +1,6 @@
 """The command line: parse, call, print."""
 
+import argparse
 import contextlib
 import errno
 import importlib
@@ -20,6 +21,11 @@ def main(arguments: Sequence[str] | None = None) -> int:
     if options.command is None:
         parser.print_help()
         return 2
+    return carry_out(options)
+
+
+def carry_out(options: argparse.Namespace) -> int:
+    """Call the command's handler, and turn what can go wrong into a message and an exit code."""
     try:
         with _plain_warnings(), _terminate_as_interrupt():
             module, function = options.handler.split(":")

@@ -10,7 +10,7 @@ from streamgaps.errors import suggestion
 # The flags that override the recipe key of the same name.
 RECIPE_FLAGS = (
     "population", "streams", "profiles", "measures", "thresholds", "trees", "rotations", "sampling",
-    "seed", "allow_unfinished",
+    "seed", "precision", "allow_unfinished",
 )  # fmt: skip
 
 
@@ -70,9 +70,25 @@ def build_parser() -> argparse.ArgumentParser:
     run = command("run", "running:run", "predict the gaps in one or more streams")
     _recipe_flags(run)
     _output_flags(run, "DIR", "the output folder (default: results)", default=Path("results"))
-    run.add_argument(
+    where = run.add_mutually_exclusive_group()
+    where.add_argument(
         "--workers", type=_positive, metavar="N", help="local workers (default: one a core)"
     )
+    _cluster_flag(where)
+    where.add_argument(
+        "--scheduler", metavar="ADDRESS|FILE", help="join a Dask cluster that is already up"
+    )
+
+    submit = command("submit", "running:submit", "send a run to SLURM or PBS, driver and all")
+    _recipe_flags(submit)
+    _output_flags(submit, "DIR", "the output folder (default: results)", default=Path("results"))
+    _cluster_flag(submit, required=True)
+    submit.add_argument(
+        "--dry-run", action="store_true", help="print both job scripts, and submit nothing"
+    )
+
+    _folder(command("status", "watching:status", "show how a run is going"))
+    _folder(command("cancel", "watching:cancel", "end a run's driver and its workers"))
 
     ingest = command(
         "ingest", "populations:ingest", "turn Galacticus outputs into one population store"
@@ -126,6 +142,7 @@ def _recipe_flags(parser: argparse.ArgumentParser) -> None:
     add("--trees", metavar="N", help="how many trees to use")
     add("--rotations", metavar="N", help="rotations of each tree (default: 400)")
     add("--sampling", metavar="HOW", help="weighted (default), or the paper's plain rotations")
+    add("--precision", metavar="X", help="go on until the chosen count has this relative error")
     add("--seed", metavar="N", help="of every random draw (default: 0)")
     add(
         "--set",
@@ -148,4 +165,17 @@ def _output_flags(
     parser.add_argument("--out", type=_path, metavar=metavar, help=summary, **options)
     parser.add_argument(
         "--overwrite", action="store_true", help="replace what an earlier command left there"
+    )
+
+
+def _cluster_flag(parser: Any, **options: Any) -> None:
+    parser.add_argument(
+        "--cluster", metavar="PROFILE", help="a site profile: a file, slurm or pbs", **options
+    )
+
+
+def _folder(parser: argparse.ArgumentParser) -> None:
+    summary = "the run's output folder (default: results)"
+    parser.add_argument(
+        "folder", nargs="?", type=_path, default=Path("results"), metavar="DIR", help=summary
     )

@@ -2,10 +2,10 @@
 
 import argparse
 
-from streamgaps import runs
 from streamgaps.cli.display import progress_bar, say
 from streamgaps.errors import warn
 from streamgaps.populations import find_population, store
+from streamgaps.runs.populating import save_population
 from streamgaps.settings.recipe import load_recipe
 
 
@@ -16,7 +16,7 @@ def ingest(options: argparse.Namespace) -> None:
     for reason in population.header.lacks.values():
         warn(f"{reason} The profiles that need it cannot be computed from this store.")
     with progress_bar("Reading") as progress:
-        runs.save_population(population, options.out, progress)
+        save_population(population, options.out, progress)
     sizes = store.open_dataset(options.out).sizes
     say(
         f"{options.out}: {sizes['tree']:,} trees, {sizes['snapshot']:,} snapshots, "

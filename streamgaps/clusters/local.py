@@ -26,6 +26,7 @@ def local_client(workers: int | None = None, *, processes: bool) -> Iterator[Cli
                 host="127.0.0.1" if processes else None,  # threads need no socket
                 dashboard_address="127.0.0.1:8787",
                 worker_dashboard_address="127.0.0.1:0",
+                security=processes or None,  # other users of this machine can reach a port
                 silence_logs=logging.CRITICAL,
                 memory_limit="auto" if processes else None,
             )

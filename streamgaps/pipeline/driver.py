@@ -1,85 +1,94 @@
-"""Feed a job to a Dask cluster, a bounded window at a time, and add up what comes back."""
+"""Feed chunks to a Dask cluster through a bounded window, so that any job starts at once."""
 
+import asyncio
+import contextlib
+import itertools
 import queue
-from collections.abc import Callable, Iterator
+import time
+from collections.abc import Iterator
+from typing import Any, Self
 
+from dask.delayed import Delayed
+from dask.typing import Key
 from distributed import Client, Future
 
-from streamgaps.pipeline import tally as tallies
 from streamgaps.pipeline.graph import Planner
-from streamgaps.pipeline.ledger import Block, Ledger
+from streamgaps.pipeline.ledger import Block
 from streamgaps.pipeline.tally import Tally
 
 _CHUNKS_PER_THREAD = 3
-_PATIENCE = 0.5  # seconds between calls to the watcher while nothing finishes
+_PATIENCE = 0.25  # seconds that `collect` waits
 
 
-class Sums:
-    """A running total, and the blocks that are in it."""
+class Driver:
+    def __init__(self, client: Client, planner: Planner, blocks: list[Block]) -> None:
+        self._client, self._planner = client, planner
+        self._waiting: Iterator[tuple[Delayed, Block]] = self._chunks(blocks)
+        self._running: dict[Key, tuple[Future, Block]] = {}
+        self._fetched: queue.SimpleQueue[tuple[Key, Tally | BaseException]] = queue.SimpleQueue()
+        self._threads, self._recount = 1, 0.0
+        self.workers = 0
+        self.chunk_area = 1
 
-    def __init__(self) -> None:
-        self.done = Ledger()
-        self._parts: list[Tally] = [{}]
-        self._loose = 0
+    def __enter__(self) -> Self:
+        self._top_up()
+        return self
 
-    def add(self, blocks: Ledger, tally: Tally) -> None:
-        for block in blocks:
-            self.done.add(block)
-        self._parts.append(tally)
-        self._loose += tallies.size(tally) + 100
-        # Merging costs as much as the total is large, so wait until there is as much to add.
-        if self._loose > tallies.size(self._parts[0]) + 100_000:
-            self._merge()
+    def __exit__(self, *_: object) -> None:
+        if self._running and self._client.status == "running":
+            self._client.cancel([future for future, _ in self._running.values()])
 
     @property
-    def tally(self) -> Tally:
-        self._merge()
-        return self._parts[0]
+    def busy(self) -> bool:
+        return bool(self._running)
 
-    def _merge(self) -> None:
-        self._parts, self._loose = [tallies.combine(*self._parts)], 0
+    def collect(self) -> list[tuple[Block, Tally]]:
+        """The chunks that have finished, after a short wait if there are none."""
+        batch = []
+        with contextlib.suppress(queue.Empty):
+            batch.append(self._fetched.get(timeout=_PATIENCE))
+            while True:
+                batch.append(self._fetched.get_nowait())
+        done = []
+        for key, outcome in batch:
+            if isinstance(outcome, BaseException):
+                raise outcome
+            done.append((self._running.pop(key)[1], outcome))
+        self._top_up()
+        return done
 
+    def _top_up(self) -> None:
+        if time.monotonic() >= self._recount:
+            threads = self._client.nthreads()
+            self.workers, self._threads = len(threads), max(sum(threads.values()), 1)
+            self._recount = time.monotonic() + 1.0
+        room = _CHUNKS_PER_THREAD * self._threads - len(self._running)
+        if room <= 0:
+            return
+        new = list(itertools.islice(self._waiting, room))
+        futures = (
+            self._client.compute([tally for tally, _ in new], optimize_graph=False) if new else []
+        )
+        loop: Any = self._client.loop
+        for future, (_, block) in zip(futures, new, strict=True):
+            self._running[future.key] = future, block
+            self.chunk_area = max(self.chunk_area, block.area)
+            loop.add_callback(self._fetch, future)
 
-def drive(
-    client: Client, planner: Planner, blocks: list[Block], watch: Callable[[], None]
-) -> Iterator[tuple[Block, Tally]]:
-    """Yield each chunk of `blocks` as it finishes. `watch` is called at least every half second."""
-    waiting = _submit(client, planner, blocks)
-    running: dict[Future, Block] = {}
-    finished: queue.SimpleQueue[Future] = queue.SimpleQueue()
-    try:
-        while True:
-            threads = max(sum(client.nthreads().values()), 1)
-            while len(running) < _CHUNKS_PER_THREAD * threads and (new := next(waiting, None)):
-                running[new[0]] = new[1]
-                new[0].add_done_callback(finished.put)
-            if not running:
-                return
-            batch = _take(finished)
-            for future, tally in zip(batch, client.gather(batch), strict=True):
-                yield running.pop(future), tally
-            watch()
-    finally:
-        if running and client.status == "running":
-            client.cancel(list(running))
+    async def _fetch(self, future: Future) -> None:
+        """On the client's own thread: a result may go down with its worker, and be long in coming
+        again, and the caller must be free meanwhile to replace that worker."""
+        try:
+            self._fetched.put((future.key, await future))
+        except (Exception, asyncio.CancelledError) as error:
+            self._fetched.put((future.key, error))
 
-
-def _submit(
-    client: Client, planner: Planner, blocks: list[Block]
-) -> Iterator[tuple[Future, Block]]:
-    for block in blocks:
-        for trees, turns in planner.chunks(block):
-            candidates = client.persist(planner.candidates(trees), optimize_graph=False)
-            for rotations in turns:
-                tally = planner.tally(candidates, rotations)
-                yield client.compute(tally, optimize_graph=False), Block(trees, rotations)
-
-
-def _take(finished: queue.SimpleQueue[Future]) -> list[Future]:
-    try:
-        batch = [finished.get(timeout=_PATIENCE)]
-    except queue.Empty:
-        return []
-    while not finished.empty():
-        batch.append(finished.get())
-    return batch
+    def _chunks(self, blocks: list[Block]) -> Iterator[tuple[Delayed, Block]]:
+        for block in blocks:
+            for trees, turns in self._planner.chunks(block):
+                candidates = self._planner.candidates(trees)
+                first = next(turns)
+                if first != block.rotations:  # then they outlive one submission
+                    candidates = self._client.persist(candidates, optimize_graph=False)
+                for rotations in itertools.chain([first], turns):
+                    yield self._planner.tally(candidates, rotations), Block(trees, rotations)

@@ -1,16 +1,28 @@
 """A recipe settled against its population: what every task needs to know."""
 
+import json
 import math
 from typing import Any
 
 import numpy as np
 
-from streamgaps.errors import InputError, warn
+from streamgaps.errors import InputError, suggestion, warn
 from streamgaps.physics.filters import Cuts
 from streamgaps.physics.profiles import PROFILES, SizeRules
 from streamgaps.pipeline.ledger import Block
 from streamgaps.populations.base import Header, Population
 from streamgaps.settings.recipe import Recipe
+from streamgaps.streams import name_key
+
+_FREE_TO_CHANGE = {
+    "trees",
+    "rotations",
+    "precision",
+    "precision_of",
+    "chunks",
+    "population",
+    "allow_unfinished",
+}
 
 
 class Job:
@@ -36,6 +48,45 @@ class Job:
         )
         # The first bin takes every gap under the first edge, and the last every gap over the last.
         self.size_edges = np.unique([0.0, *recipe.size_bins, np.inf])
+        self.chosen = self._choose()
+
+    @property
+    def identity(self) -> dict[str, Any]:
+        """All that must be the same for two runs' sums to be added."""
+        identity = self.recipe.model_dump(mode="json", exclude=_FREE_TO_CHANGE)
+        identity["streams"] = {stream.pop("name"): stream for stream in identity["streams"]}
+        identity["order of streams"] = list(identity["streams"])
+        identity["population (its contents)"] = self.population["identity"]
+        return json.loads(json.dumps(identity))
+
+    def _choose(self) -> tuple[int, int, int]:
+        """The indices of the profile, measure and threshold that headline the run."""
+        chosen, nearest = (
+            self.recipe.precision_of,
+            float(min(self.thresholds, key=lambda t: abs(t - 0.5))),
+        )
+        options: dict[str, tuple[list[Any], Any]] = {
+            "profile": (list(self.profiles), "truncated"),
+            "measure": (list(self.recipe.measures), "initial"),
+            "threshold": (list(self.recipe.thresholds), nearest),
+        }
+        indices = []
+        for key, (choices, usual) in options.items():
+            wanted = getattr(chosen, key) or (usual if usual in choices else choices[0])
+            if wanted not in choices:
+                raise InputError(
+                    f"precision_of.{key} is {wanted!r}, which is not in the run. Add it to {key}s."
+                )
+            indices.append(choices.index(wanted))
+        return indices[0], indices[1], indices[2]
+
+    def stream_index(self, name: str) -> int:
+        names = [stream.name for stream in self.recipe.streams]
+        keys = [name_key(one) for one in names]
+        if name_key(name) not in keys:
+            hint = suggestion(name, ["median", "total", *names])
+            raise InputError(f"precision_of.stream is {name!r}, which is not in the run. {hint}")
+        return keys.index(name_key(name))
 
     @property
     def block(self) -> Block:
@@ -63,7 +114,9 @@ def settle(recipe: Recipe, population: Population) -> Job:
     """Make every check that needs no rows."""
     population.check(recipe.streams, recipe.model)
     job = Job(recipe, population)
-    if job.trees == 1:
+    if recipe.precision_of.stream not in ("median", "total"):
+        job.stream_index(recipe.precision_of.stream)
+    if job.trees == 1 and not recipe.precision:
         warn("One tree has no scatter between trees, so the errors are those of sampling alone.")
     return job
 

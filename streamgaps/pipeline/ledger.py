@@ -47,8 +47,15 @@ class Ledger:
 
     @property
     def extent(self) -> Block:
-        trees = max((block.trees.stop for block in self), default=0)
-        return Block(range(trees), range(max((block.rotations.stop for block in self), default=0)))
+        return self.covering(self._blocks)
+
+    @staticmethod
+    def covering(blocks: list[Block]) -> Block:
+        """The least block from (0, 0) that holds them all."""
+        trees = max((block.trees.stop for block in blocks), default=0)
+        return Block(
+            range(trees), range(max((block.rotations.stop for block in blocks), default=0))
+        )
 
     def add(self, block: Block) -> None:
         """Record a block that overlaps none of the others."""

@@ -101,7 +101,7 @@ def finalise(tally: Tally, job: Job, realisations: Floats) -> dict[str, Floats]:
 
 
 def results_now(tally: Tally, job: Job, done: Ledger) -> xr.Dataset:
-    return _dataset(finalise(tally, job, done.per_group(job.recipe.tree_groups)), job)
+    return _dataset(finalise(tally, job, done.per_group(job.recipe.tree_groups)), job, done)
 
 
 def results_later(tally: Delayed, job: Job, done: Ledger) -> xr.Dataset:
@@ -117,19 +117,20 @@ def results_later(tally: Delayed, job: Job, done: Ledger) -> xr.Dataset:
         )
         for name, variable in VARIABLES.items()
     }
-    return _dataset(arrays, job)
+    return _dataset(arrays, job, done)
 
 
-def _dataset(values: dict[str, Any], job: Job) -> xr.Dataset:
+def _dataset(values: dict[str, Any], job: Job, done: Ledger) -> xr.Dataset:
     variables = {
         name: (VARIABLES[name].dims, values[name], VARIABLES[name].attrs) for name in VARIABLES
     }
-    recipe = job.recipe
+    trees, rotations = map(len, done.extent)
+    recipe = job.recipe.model_copy(update={"trees": trees, "rotations": rotations})
     attributes = {
         **formats.stamp("results"),
         "population": job.population["name"],
-        "trees": job.trees,
-        "rotations": recipe.rotations,
+        "trees": trees,
+        "rotations": rotations,
         "seed": recipe.seed,
         "minimum_size": recipe.model.minimum_size,
         "configuration": recipe.model_dump_json(),

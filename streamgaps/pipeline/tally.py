@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgaps.physics.units import Floats, Integers
+from streamgaps.pipeline.ledger import Ledger
 
 # Weights are rounded to multiples of this. Their sums are then exact up to 2²³ a bin, so counts are
 # the same to the last bit in whatever order they were added.
@@ -57,5 +58,31 @@ def combine(*tallies: Tally) -> Tally:
     return {name: Cells.joined(tally[name] for tally in tallies if name in tally) for name in names}
 
 
-def size(tally: Tally) -> int:
+def _size(tally: Tally) -> int:
     return sum(len(cells.cell) for cells in tally.values())
+
+
+class Sums:
+    """A running total, and the blocks that are in it."""
+
+    def __init__(self) -> None:
+        self.done = Ledger()
+        self._parts: list[Tally] = [{}]
+        self._loose = 0
+
+    def add(self, blocks: Ledger, tally: Tally) -> None:
+        for block in blocks:
+            self.done.add(block)
+        self._parts.append(tally)
+        self._loose += _size(tally) + 100
+        # Merging costs as much as the total is large, so wait until there is as much to add.
+        if self._loose > _size(self._parts[0]) + 100_000:
+            self._merge()
+
+    @property
+    def tally(self) -> Tally:
+        self._merge()
+        return self._parts[0]
+
+    def _merge(self) -> None:
+        self._parts, self._loose = [combine(*self._parts)], 0

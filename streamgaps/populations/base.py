@@ -69,6 +69,7 @@ class Header:
 class Population(ABC):
     header: Header
     rows_per_snapshot: float  # of one tree, on average
+    tree_cost = 20.0  # of making or reading one tree, in rotations of it
 
     @abstractmethod
     def reader(self, trees: range, snapshots: range) -> Reader: ...

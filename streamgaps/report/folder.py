@@ -1,5 +1,6 @@
 """The files in an output folder."""
 
+import contextlib
 import itertools
 import os
 from pathlib import Path
@@ -7,6 +8,7 @@ from pathlib import Path
 import xarray as xr
 
 from streamgaps import formats
+from streamgaps.errors import InputError
 from streamgaps.files import atomically, write_text
 from streamgaps.tables.writing import as_csv
 
@@ -14,9 +16,18 @@ RESULTS, COUNTS = "results.zarr", "counts.csv"
 
 
 def save_results(results: xr.Dataset, folder: Path) -> None:
+    """Files that already hold these very results are left untouched."""
+    with contextlib.suppress(InputError):
+        if (folder / COUNTS).exists() and _same(open_results(folder), results):
+            return
+    write_text(folder / COUNTS, counts_csv(results))
+    # Last, so that current results mean that all else is current too.
     with atomically(folder / RESULTS) as draft, formats.consolidating():
         results.to_zarr(draft, consolidated=True)
-    write_text(folder / COUNTS, counts_csv(results))
+
+
+def _same(a: xr.Dataset, b: xr.Dataset) -> bool:
+    return a.attrs == b.attrs and a["count"].equals(b["count"])
 
 
 def open_results(path: str | os.PathLike[str]) -> xr.Dataset:

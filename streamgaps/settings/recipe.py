@@ -50,6 +50,15 @@ class Chunks(Settings):
     snapshots: Count | None = None
 
 
+class Chosen(Settings):
+    """One count of the many. What is unset is the nearest to `truncated`, `initial` and 0.5."""
+
+    profile: _Profile | None = None
+    measure: _Measure | None = None
+    threshold: _Threshold | None = None
+    stream: str = "median"  # or "total", or a stream's name
+
+
 class Recipe(Settings):
     population: Annotated[tuple[_Source, ...], one_or_many, _some] = ("erkal16",)
     allow_unfinished: bool = False
@@ -63,7 +72,9 @@ class Recipe(Settings):
     rotations: Count = 400
     sampling: Annotated[str, _one_of("sampling", ("weighted", "plain"))] = "weighted"
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
-    tree_groups: Annotated[Count, Field(ge=2, le=4096)] = 32
+    precision: Annotated[Number, Field(ge=1e-4, lt=1)] | None = None
+    precision_of: Chosen = Chosen()
+    tree_groups: Annotated[Count, Field(ge=2, le=4096)] = 64
     size_bins: Annotated[tuple[Angle, ...], _some, _sorted] = tuple(
         10 ** (step / 5) for step in range(-5, 14)
     )

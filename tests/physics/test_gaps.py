@@ -101,8 +101,8 @@ def test_the_stretch_bound_holds(profile, seed):
 
 
 def test_without_dispersion_nothing_refills():
-    case = random_case("point", 0)
-    case.ring = case.ring._replace(dispersion=0.0)
+    b, w, cold = np.array([0.2, 0, 0]), np.array([0, 40.0, 150]), PAL5._replace(dispersion=0.0)
+    case = Case("point", {"mass": np.array([1e7])}, b, w, 2.0, cold)
     sizes = measured(case)[1]
     assert sizes[1].any()
     np.testing.assert_array_equal(sizes[2], sizes[1])

@@ -232,3 +232,15 @@ def test_a_newer_or_incomplete_store_is_refused(tmp_path):
     zarr.open_group(tmp_path / "store").attrs["format_version"] = 99
     with pytest.raises(InputError, match="Upgrade"):
         streamgaps.open_population(tmp_path / "store")
+
+
+def test_a_file_is_read_without_taking_its_lock(galacticus):
+    fcntl = pytest.importorskip("fcntl")
+    with galacticus.open() as holder:
+        fcntl.flock(holder, fcntl.LOCK_EX)
+        assert rows(galacticus).sizes["tree"] == 3
+
+
+def test_a_store_is_few_files(tmp_path):
+    streamgaps.ingest(FILTERED, tmp_path / "store")
+    assert sum(path.is_file() for path in (tmp_path / "store").rglob("*")) < 30

@@ -1,0 +1,10 @@
+"""What the job that `streamgaps submit` queues runs, given the output folder."""
+
+import argparse
+import sys
+from pathlib import Path
+
+from streamgaps.cli import carry_out
+
+if __name__ == "__main__":
+    sys.exit(carry_out(argparse.Namespace(handler="running:drive", out=Path(sys.argv[1]))))

@@ -1,0 +1,116 @@
+"""A site profile: how to ask one cluster for workers."""
+
+import os
+import re
+from typing import Annotated, Any, Literal
+
+from dask.utils import parse_bytes
+from pydantic import AfterValidator, BeforeValidator, Field
+
+from streamgaps.files import find_shipped
+from streamgaps.settings.base import Count, Settings, one_or_many, read_toml
+
+
+def seconds(duration: str) -> int:
+    """
+    >>> seconds("1-02:00:30"), seconds("00:45:00")
+    (93630, 2700)
+    """
+    match = re.fullmatch(r"(?:(\d+)-)?(\d+):([0-5]\d):([0-5]\d)", duration)
+    if not match:
+        raise ValueError(f'cannot read {duration!r}. Write it as "HH:MM:SS" or "D-HH:MM:SS".')
+    days, hours, minutes, rest = (int(part or 0) for part in match.groups())
+    return ((days * 24 + hours) * 60 + minutes) * 60 + rest
+
+
+def _as_clock(value: Any) -> str:
+    """Both schedulers read HH:MM:SS alike, which is not so for any shorter form."""
+    total = seconds(str(value).strip())
+    if total == 0:
+        raise ValueError("it is zero. Give a longer time.")
+    return f"{total // 3600:02}:{total // 60 % 60:02}:{total % 60:02}"
+
+
+def _size(value: Any) -> str:
+    # SLURM's own "24G" means GiB, where Dask would read GB.
+    text = re.sub(r"(?i)(?<=[\d ])([KMGT])$", r"\1iB", str(value).strip())
+    try:
+        if parse_bytes(text) >= 500e6:
+            return text
+    except ValueError:
+        pass
+    raise ValueError(f'{value!r} is not a usable size. Give 500MB or more, as in "8GiB".')
+
+
+def _name(text: str) -> str:
+    if not re.fullmatch(r"\w[\w.@+,:/-]*", text):
+        raise ValueError(
+            f"{text!r} cannot go in a directive. Use letters, digits and . @ + , : / -"
+        )
+    return text
+
+
+def _one_line(text: str) -> str:
+    if len(text.splitlines()) != 1:
+        raise ValueError(f"{text!r} is not one line. Give each directive its own entry.")
+    return re.sub(r"^#(SBATCH|PBS)\s+", "", text.strip())
+
+
+def _job_range(value: Any) -> Any:
+    return value if isinstance(value, list | tuple) else (value, value)
+
+
+def _rising(jobs: tuple[int, int]) -> tuple[int, int]:
+    if jobs[0] > jobs[1]:
+        raise ValueError("the range falls. Write [fewest, most].")
+    return jobs
+
+
+Clock = Annotated[str, BeforeValidator(_as_clock)]
+Size = Annotated[str, BeforeValidator(_size)]
+Name = Annotated[
+    str, BeforeValidator(lambda v: str(v) if type(v) is int else v), AfterValidator(_name)
+]
+Directives = Annotated[tuple[Annotated[str, AfterValidator(_one_line)], ...], one_or_many]
+
+
+class Driver(Settings):
+    """The job that `submit` sends. It holds the Dask scheduler and the running totals."""
+
+    cores: Count = 1
+    memory: Size = "4GiB"
+    walltime: Clock = "12:00:00"
+    queue: Name | None = None
+    directives: Directives | None = None
+
+
+class Site(Settings):
+    """What is left out comes from the user's own jobqueue.yaml, and then from dask-jobqueue."""
+
+    scheduler: Annotated[
+        Literal["slurm", "pbs"], BeforeValidator(lambda name: str(name).casefold())
+    ]
+    queue: Name | None = None
+    account: Name | None = None
+    cores: Count | None = None
+    processes: Count | None = None
+    memory: Size | None = None
+    walltime: Clock | None = None
+    jobs: Annotated[
+        tuple[Annotated[Count, Field(le=100_000)], Count],
+        BeforeValidator(_job_range),
+        AfterValidator(_rising),
+    ] = (1, 1)
+    interface: Name | None = None
+    scheduler_interface: Name | None = None
+    dashboard: Annotated[str, Field(pattern=r"^[\w.-]*:\d+$")] = "127.0.0.1:0"
+    scratch: str | None = None
+    setup: Annotated[tuple[str, ...], one_or_many] = ()
+    directives: Directives = ()
+    start_timeout: Clock = "48:00:00"
+    driver: Driver = Driver()
+
+
+def load_site(source: str | os.PathLike[str]) -> Site:
+    path = find_shipped(source, "cluster", "site profile")
+    return Site.checked(read_toml(path), str(path))

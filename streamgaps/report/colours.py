@@ -1,0 +1,21 @@
+"""One colour for each profile, everywhere: Okabe & Ito's colour-blind-safe set."""
+
+from collections.abc import Iterable
+
+_BY_PROFILE = {
+    "point": "#000000",
+    "plummer": "#E69F00",
+    "shell": "#CC79A7",
+    "constant": "#009E73",
+    "nfw": "#56B4E9",
+    "truncated": "#0072B2",
+}
+_SPARE = ("#D55E00", "#999999", "#F0E442")
+
+
+def profile_colours(profiles: Iterable[str]) -> dict[str, str]:
+    colours: dict[str, str] = {}
+    for name in profiles:
+        others = len(colours.keys() - _BY_PROFILE.keys())
+        colours[name] = _BY_PROFILE.get(name, _SPARE[others % len(_SPARE)])
+    return colours
