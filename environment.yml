@@ -6,6 +6,10 @@ dependencies:
   - python>=3.11
   - astropy>=6.1
   - bokeh>=3.4
+  - colossus>=1.3
+  - matplotlib-base>=3.9
+  - openpyxl>=3.1
+  - pyarrow>=16
   - cryptography>=42
   - dask>=2025.1
   - dask-jobqueue>=0.9

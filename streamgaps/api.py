@@ -73,7 +73,8 @@ def ingest(
     target = Path(out).expanduser()
     store.check_target(target, overwrite=overwrite)
     recipe = load_recipe(None, {"population": files, "allow_unfinished": allow_unfinished})
-    save_population(find_population(recipe), target)
+    population = find_population(recipe)
+    save_population(population, population.header.trees, target)
     return store.open_dataset(target)
 
 

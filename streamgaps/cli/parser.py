@@ -71,9 +71,7 @@ def build_parser() -> argparse.ArgumentParser:
     _recipe_flags(run)
     _output_flags(run, "DIR", "the output folder (default: results)", default=Path("results"))
     where = run.add_mutually_exclusive_group()
-    where.add_argument(
-        "--workers", type=_positive, metavar="N", help="local workers (default: one a core)"
-    )
+    _workers_flag(where)
     _cluster_flag(where)
     where.add_argument(
         "--scheduler", metavar="ADDRESS|FILE", help="join a Dask cluster that is already up"
@@ -97,6 +95,18 @@ def build_parser() -> argparse.ArgumentParser:
     _output_flags(ingest, "STORE", "the zarr store to write", required=True)
     _unfinished_flag(ingest)
 
+    populate = command("populate", "populations:populate", "grow subhalos, and save them for reuse")
+    _recipe_flags(populate, counting=False)
+    _output_flags(populate, "STORE", "the zarr store to write", required=True)
+    _workers_flag(populate)
+
+    summary = "write a Galacticus parameter file for given streams"
+    parameters = command("galacticus-parameters", "populations:galacticus_parameters", summary)
+    _recipe_flags(parameters, counting=False)
+    _output_flags(parameters, "FILE.xml", "the file to write (default: standard output)")
+    summary = "the file that Galacticus is to write (default: galacticus.hdf5)"
+    parameters.add_argument("--hdf5", default="galacticus.hdf5", metavar="FILE", help=summary)
+
     flyby = command("flyby", "flybys:flyby", "compute the kick and gap of each flyby in a table")
     flyby.add_argument("table", type=_path, metavar="FILE.csv")
     _many(flyby, "--threshold", "X", "densities at which to measure sizes (default: 0.2 0.5 0.9)")
@@ -110,7 +120,7 @@ def _many(
     parser.add_argument(flag, dest=dest, action="extend", nargs="+", metavar=metavar, help=summary)
 
 
-def _recipe_flags(parser: argparse.ArgumentParser) -> None:
+def _recipe_flags(parser: argparse.ArgumentParser, *, counting: bool = True) -> None:
     add = parser.add_argument
     add(
         "recipe",
@@ -118,14 +128,15 @@ def _recipe_flags(parser: argparse.ArgumentParser) -> None:
         metavar="RECIPE.toml",
         help="a file, or a built-in name; flags override it",
     )
-    _many(
-        parser,
-        "--population",
-        "SOURCE",
-        "erkal16 (default), a store, or Galacticus files",
-        "population",
-    )
     _many(parser, "--stream", "NAME", "streams by name (default: Pal 5)")
+    add("--trees", metavar="N", help="how many trees")
+    add("--seed", metavar="N", help="of every random draw (default: 0)")
+    summary = "any recipe key, as in model.kick_cut=0.2"
+    add("--set", action="append", default=[], metavar="KEY=VALUE", help=summary)
+    if not counting:
+        return
+    summary = "semi-analytic (default), erkal16, a store, a table, or Galacticus files"
+    _many(parser, "--population", "SOURCE", summary, "population")
     _many(
         parser,
         "--profile",
@@ -133,25 +144,17 @@ def _recipe_flags(parser: argparse.ArgumentParser) -> None:
         "point, plummer, shell, constant, nfw, truncated (default: all)",
     )
     _many(parser, "--measure", "NAME", "initial, sky, refilled (default: all)")
-    _many(
-        parser,
-        "--threshold",
-        "X",
-        "densities below which there is a gap (default: six, 0.1 to 0.9)",
-    )
-    add("--trees", metavar="N", help="how many trees to use")
+    _many(parser, "--threshold", "X", "densities below which there is a gap (default: 0.1 to 0.9)")
     add("--rotations", metavar="N", help="rotations of each tree (default: 400)")
     add("--sampling", metavar="HOW", help="weighted (default), or the paper's plain rotations")
     add("--precision", metavar="X", help="go on until the chosen count has this relative error")
-    add("--seed", metavar="N", help="of every random draw (default: 0)")
-    add(
-        "--set",
-        action="append",
-        default=[],
-        metavar="KEY=VALUE",
-        help="any recipe key, as in model.kick_cut=0.2",
-    )
     _unfinished_flag(parser)
+
+
+def _workers_flag(parser: Any) -> None:
+    parser.add_argument(
+        "--workers", type=_positive, metavar="N", help="local workers (default: one a core)"
+    )
 
 
 def _unfinished_flag(parser: argparse.ArgumentParser) -> None:

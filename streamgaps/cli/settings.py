@@ -12,7 +12,7 @@ def recipe_and_overrides(options: argparse.Namespace) -> tuple[str | None, dict[
     recipe = options.recipe
     overrides: dict[str, Any] = {}
     for key, value in map(_assignment, options.set):
-        section, _, name = key.rpartition(".")
+        section, _, name = key.replace("-", "_").rpartition(".")
         holder = overrides.setdefault(section, {}) if section else overrides
         if not isinstance(holder, dict):
             raise InputError(f"--set {key}: {section} is also set as a whole. Keep one of the two.")

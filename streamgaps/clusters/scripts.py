@@ -7,12 +7,12 @@ from pathlib import Path
 from typing import Any
 
 import dask
-import dask_jobqueue
 
 from streamgaps.clusters.queues import QUEUES
 from streamgaps.clusters.security import CERTIFICATE, KEY
 from streamgaps.clusters.site import Site, seconds
 from streamgaps.errors import InputError
+from streamgaps.interrupts import uninterrupted
 
 LOGS, CREDENTIALS = "logs", ".credentials"
 
@@ -23,6 +23,10 @@ def configured(site: Site, key: str) -> Any:
 
 
 def cluster_class(site: Site) -> Any:
+    # Importing dask-jobqueue replaces the handler of Ctrl-C with one that exits as if all were
+    # well.
+    with uninterrupted():
+        import dask_jobqueue
     return getattr(dask_jobqueue, QUEUES[site.scheduler].cluster_class)
 
 

@@ -15,10 +15,9 @@ from streamgaps.physics.units import KPC_PER_KMS_GYR, Floats, G, Records, Ring
 from streamgaps.physics.vectors import (
     Vector,
     combined,
-    cross,
+    direction,
     dot,
     norm,
-    perpendicular,
     scaled,
     vector_at,
 )
@@ -82,21 +81,12 @@ def grown_fraction(lookback: float, ring: Ring) -> float:
     return 1.0 - lookback / ring.age
 
 
-@inline
-def _pole(axis: Vector, cosine: float, turn: float) -> Vector:
-    """The unit vector with this cosine to `axis`, a fraction `turn` of the way around it."""
-    first = perpendicular(axis)
-    azimuth = 2.0 * math.pi * turn
-    around = combined(math.cos(azimuth), first, math.sin(azimuth), cross(axis, first))
-    return combined(cosine, axis, math.sqrt(max(1.0 - cosine * cosine, 0.0)), around)
-
-
 @helper
 def _fill_poles(seed: int, tree: int, first: int, poles: Floats) -> None:
     key = tree_key(seed, _PLAIN, tree)
     for index in range(len(poles)):
         rotation = subkey(key, first + index)
-        pole = _pole((0.0, 0.0, 1.0), 2.0 * uniform(rotation, 0) - 1.0, uniform(rotation, 1))
+        pole = direction((0.0, 0.0, 1.0), 2.0 * uniform(rotation, 0) - 1.0, uniform(rotation, 1))
         poles[index, 0], poles[index, 1], poles[index, 2] = pole
 
 
@@ -227,7 +217,7 @@ def _weighted_rotations(
             while rotation < end:
                 if rotation >= first:
                     stretch = math.sinh(span * (2.0 * uniform(key, draw + 1) - 1.0))
-                    pole = _pole(axis, width * stretch, uniform(key, draw + 2))
+                    pole = direction(axis, width * stretch, uniform(key, draw + 2))
                     weight = tracks.weight[row] * math.sqrt(1.0 + stretch**2) / peak
                     found = _try_pole(tracks, leg, pole, weight, ring, kick_cut, encounters, found)
                 draw += 3

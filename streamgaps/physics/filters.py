@@ -4,13 +4,14 @@ Every test here is a proven bound: it may keep too much, never too little.
 """
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from streamgaps.physics.compiler import helper, inline, kernel
 from streamgaps.physics.units import KPC_PER_KMS_GYR, Floats, G, Integers, Records, Ring
-from streamgaps.physics.vectors import combined, dot, norm, vector_at
+from streamgaps.physics.vectors import Vector, combined, dot, norm, vector_at
 
 
 class Tracks(NamedTuple):
@@ -44,10 +45,104 @@ LEG = np.dtype(
 )
 
 
-def find_legs(tracks: Tracks, ring: Ring, cuts: Cuts) -> Records:
-    """The legs that can give an encounter, in row order."""
-    legs = np.empty(2 * len(tracks.mass), LEG)
-    return legs[: _find_legs(tracks, ring, cuts, legs)].copy()
+class Rings(NamedTuple):
+    """Many streams, as arrays that one test can run along."""
+
+    radius: Floats
+    speed: Floats
+    age: Floats
+
+
+class Sweep(NamedTuple):
+    """What the first, quick test needs of a track. It does not depend on the stream."""
+
+    lowest: float  # radius
+    highest: float
+    from_pericentre: float  # the least distance along the line
+    speed_squared: float
+    strength: float  # G M v
+    newest: float  # lookback time
+
+
+def rings_of(rings: Sequence[Ring]) -> Rings:
+    return Rings(*(np.array([getattr(ring, name) for ring in rings]) for name in Rings._fields))
+
+
+def sweeps_of(tracks: Tracks, cuts: Cuts) -> Floats:
+    """The fields of each row's Sweep, as six arrays. A row outside the cuts is never in time."""
+    sweeps = np.empty((len(Sweep._fields), len(tracks.mass)))
+    _sweeps(tracks, cuts, sweeps)
+    return sweeps
+
+
+def find_legs(tracks: Tracks, ring: Ring, cuts: Cuts, sweeps: Floats | None = None) -> Records:
+    """The legs that can give an encounter, in row order. Streams can share their `sweeps`."""
+    near = np.empty(len(tracks.mass), dtype=bool)
+    _near(sweeps_of(tracks, cuts) if sweeps is None else sweeps, ring, cuts.kick, near)
+    rows = np.flatnonzero(near)
+    legs = np.empty(2 * len(rows), LEG)
+    return legs[: _find_legs(tracks, rows, ring, cuts.kick, legs)].copy()
+
+
+@inline
+def sweep_of(
+    position: Vector, velocity: Vector, mass: float, lookback: float, duration: float
+) -> Sweep:
+    speed, radius_squared = norm(velocity), dot(position, position)
+    start = dot(position, velocity) / speed
+    stop = start + speed * duration * KPC_PER_KMS_GYR
+    near, far = max(start, -stop, 0.0), max(-start, stop)
+    pericentre_squared = max(radius_squared - start**2, 0.0)
+    lowest, highest = (
+        math.sqrt(pericentre_squared + near**2),
+        math.sqrt(pericentre_squared + far**2),
+    )
+    return Sweep(lowest, highest, near, speed**2, G * mass * speed, lookback - duration)
+
+
+@inline
+def _meets(sweep: Sweep, radius: float, speed: float, age: float, kick_cut: float) -> bool:
+    """The tests of `_add_leg` on the whole track, with no branch or division, so it vectorises."""
+    least_b = max(sweep.lowest - radius, radius - sweep.highest)
+    kicks = least_b * kick_cut * abs(sweep.speed_squared - speed * speed) <= sweep.strength
+    return kicks & (sweep.from_pericentre <= radius) & (sweep.newest < age)
+
+
+@inline
+def meets_any(sweep: Sweep, rings: Rings, kick_cut: float) -> bool:
+    met = 0
+    for k in range(len(rings.radius)):
+        met += _meets(sweep, rings.radius[k], rings.speed[k], rings.age[k], kick_cut)
+    return met > 0
+
+
+@kernel
+def _sweeps(tracks: Tracks, cuts: Cuts, sweeps: Floats) -> None:
+    for row in range(len(tracks.mass)):
+        position, velocity = vector_at(tracks.position, row), vector_at(tracks.velocity, row)
+        sweep = sweep_of(
+            position, velocity, tracks.mass[row], tracks.lookback[row], tracks.duration[row]
+        )
+        for field in range(len(sweep)):
+            sweeps[field, row] = sweep[field]
+        if not (
+            cuts.minimum_mass <= tracks.mass[row] <= cuts.maximum_mass and tracks.weight[row] > 0
+        ):
+            sweeps[-1, row] = math.inf
+
+
+@kernel
+def _near(sweeps: Floats, ring: Ring, kick_cut: float, near: np.ndarray) -> None:
+    for row in range(len(near)):
+        sweep = Sweep(
+            sweeps[0, row],
+            sweeps[1, row],
+            sweeps[2, row],
+            sweeps[3, row],
+            sweeps[4, row],
+            sweeps[5, row],
+        )
+        near[row] = _meets(sweep, ring.radius, ring.speed, ring.age, kick_cut)
 
 
 @inline
@@ -60,12 +155,11 @@ def largest_impact_parameter(mass: float, speed: float, ring: Ring, kick_cut: fl
 
 
 @kernel
-def _find_legs(tracks: Tracks, ring: Ring, cuts: Cuts, legs: Records) -> int:
+def _find_legs(tracks: Tracks, rows: Integers, ring: Ring, kick_cut: float, legs: Records) -> int:
     found = 0
-    for row in range(len(tracks.mass)):
-        if cuts.minimum_mass <= tracks.mass[row] <= cuts.maximum_mass and tracks.weight[row] > 0:
-            found += _add_leg(tracks, row, -1.0, ring, cuts.kick, legs[found:])
-            found += _add_leg(tracks, row, 1.0, ring, cuts.kick, legs[found:])
+    for row in rows:
+        for side in (-1.0, 1.0):
+            found += _add_leg(tracks, row, side, ring, kick_cut, legs[found:])
     return found
 
 

@@ -1,12 +1,12 @@
 """The density profiles. Each says how large a halo is and how its mass lies inside."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
 
-from streamgaps.physics import nfw, projection, tabulated
+from streamgaps.physics import nfw, projection, tabulated, tracks
 from streamgaps.physics.units import Floats, Integers, Records
 
 # Columns of the subhalo dataset, and those that `with_sizes` derives from them.
@@ -28,6 +28,13 @@ class Profile:
     softening: str | None = None
     radius: str | None = None
     enclosed: Callable[[Halos, Floats], Floats] | None = None
+
+
+def columns_for(profile: Profile, on_hand: Collection[str]) -> tuple[str, ...]:
+    """The columns that a profile reads. A bound radius can stand in for a table."""
+    if "table_mass" in profile.needs and "bound_radius" in on_hand and "table_mass" not in on_hand:
+        return (*(name for name in profile.needs if name not in TABLE_COLUMNS), "bound_radius")
+    return profile.needs
 
 
 class SizeRules(NamedTuple):
@@ -55,7 +62,7 @@ def with_sizes(halos: Halos, rules: SizeRules) -> Halos:
     )
     if all(column in halos for column in INFALL_COLUMNS):
         sized["nfw_radius"] = nfw.radius_holding(mass, *(halos[name] for name in INFALL_COLUMNS))
-        if all(column in halos for column in TABLE_COLUMNS):
+        if "table_mass" in halos or "bound_radius" in halos:
             sized["table_end"] = end = table_end(halos, rules)
             sized["bound_radius"] = np.where(end > 0, end, sized["nfw_radius"])
     return sized
@@ -64,6 +71,8 @@ def with_sizes(halos: Halos, rules: SizeRules) -> Halos:
 def table_end(halos: Halos, rules: SizeRules) -> Floats:
     """The last radius of each table, or 0 where the table is unusable."""
     limit = rules.table_radius_limit * halos["virial_radius"]
+    if "table_mass" not in halos:
+        return np.where(halos["bound_radius"] <= limit, halos["bound_radius"], 0.0)
     return tabulated.usable_radius(halos["table_radius"], halos["table_mass"], limit)
 
 
@@ -101,12 +110,19 @@ def _nfw(halos: Halos, shells: Floats) -> Floats:
     return nfw.enclosed_fraction(halos["nfw_radius"] / halos["scale_radius"], shells)
 
 
+def _tables(halos: Halos) -> tuple[Floats, Floats]:
+    """The population's own tables, or else those of the tidal track."""
+    if "table_mass" in halos:
+        return halos["table_radius"], halos["table_mass"]
+    return tracks.stripped_tables(
+        *(halos[name] for name in ("mass", *INFALL_COLUMNS, "bound_radius"))
+    )
+
+
 def _truncated(halos: Halos, shells: Floats) -> Floats:
     usable = halos["table_end"] > 0
     enclosed = np.empty((len(usable), len(shells)))
-    enclosed[usable] = tabulated.enclosed_fraction(
-        halos["table_radius"][usable], halos["table_mass"][usable], shells
-    )
+    enclosed[usable] = tabulated.enclosed_fraction(*_tables(select(halos, usable)), shells)
     enclosed[~usable] = _nfw(select(halos, ~usable), shells)
     return enclosed
 

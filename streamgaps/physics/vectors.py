@@ -48,3 +48,12 @@ def unit(a: Vector) -> Vector:
 def perpendicular(a: Vector) -> Vector:
     """Some unit vector at right angles to the unit vector `a`."""
     return unit(cross(a, (1.0, 0.0, 0.0) if abs(a[0]) < 0.6 else (0.0, 1.0, 0.0)))
+
+
+@inline
+def direction(axis: Vector, cosine: float, turn: float) -> Vector:
+    """The unit vector with this cosine to `axis`, a fraction `turn` of the way around it."""
+    first = perpendicular(axis)
+    azimuth = 2.0 * math.pi * turn
+    around = combined(math.cos(azimuth), first, math.sin(azimuth), cross(axis, first))
+    return combined(cosine, axis, math.sqrt(max(1.0 - cosine * cosine, 0.0)), around)

@@ -8,7 +8,7 @@ import numpy as np
 
 from streamgaps.errors import InputError, suggestion, warn
 from streamgaps.physics.filters import Cuts
-from streamgaps.physics.profiles import PROFILES, SizeRules
+from streamgaps.physics.profiles import PROFILES, SizeRules, columns_for
 from streamgaps.pipeline.ledger import Block
 from streamgaps.populations.base import Header, Population
 from streamgaps.settings.recipe import Recipe
@@ -32,6 +32,9 @@ class Job:
         self.recipe = recipe.model_copy(update={"trees": trees, "profiles": names})
         self.trees = trees
         self.profiles = {name: PROFILES[name] for name in names}
+        self.columns = {"mass"}.union(
+            *(columns_for(one, header.variables) for one in self.profiles.values())
+        )
         self.population: dict[str, Any] = {"name": header.name, "identity": header.identity}
 
         model = recipe.model
@@ -123,26 +126,24 @@ def settle(recipe: Recipe, population: Population) -> Job:
 
 def _possible_profiles(recipe: Recipe, header: Header) -> tuple[str, ...]:
     """A profile that was asked for must be possible. Of the default ones, the rest go on."""
-    wanted = recipe.profiles or tuple(PROFILES)
     absent = {
-        name: [need for need in PROFILES[name].needs if need not in header.variables]
-        for name in wanted
+        name: [
+            need for need in columns_for(profile, header.variables) if need not in header.variables
+        ]
+        for name, profile in PROFILES.items()
     }
-    lost = [name for name in wanted if absent[name]]
-    if lost:
-        variables = dict.fromkeys(variable for name in lost for variable in absent[name])
+    wanted = recipe.profiles or tuple(PROFILES)
+    if lost := [name for name in wanted if absent[name]]:
+        variables = (variable for name in lost for variable in absent[name])
         reasons = " ".join(
-            header.lacks.get(name, f"{header.name} lacks {name}.") for name in variables
+            dict.fromkeys(
+                header.lacks.get(name, f"{header.name} lacks {name}.") for name in variables
+            )
         )
         if recipe.profiles:
-            others = [
-                name
-                for name, profile in PROFILES.items()
-                if set(profile.needs) <= set(header.variables)
-            ]
+            others = ", ".join(name for name in absent if not absent[name])
             raise InputError(
-                f"{reasons} Without that, {', '.join(lost)} cannot be computed; "
-                f"{', '.join(others)} can."
+                f"{reasons} Without that, {', '.join(lost)} cannot be computed; {others} can."
             )
         warn(f"{reasons} These profiles are left out: {', '.join(lost)}.")
     return tuple(name for name in wanted if name not in lost)

@@ -12,7 +12,7 @@ import xarray as xr
 from streamgaps.physics import profiles
 from streamgaps.physics.counting import count_gaps
 from streamgaps.physics.encounters import find_encounters
-from streamgaps.physics.filters import Tracks, find_legs
+from streamgaps.physics.filters import Tracks, find_legs, sweeps_of
 from streamgaps.physics.gaps import measure_gaps
 from streamgaps.physics.profiles import Halos, Perturbers
 from streamgaps.physics.units import Floats, Integers, Records
@@ -59,12 +59,14 @@ def load(reader: Reader) -> xr.Dataset:
 
 def filter(subhalos: xr.Dataset, job: Job, streams: Integers) -> Candidates:
     tracks = tracks_of(subhalos)
-    legs = {k: find_legs(tracks, job.recipe.streams[k].ring, job.cuts) for k in streams.tolist()}
+    sweeps = sweeps_of(tracks, job.cuts)
+    legs = {
+        k: find_legs(tracks, job.recipe.streams[k].ring, job.cuts, sweeps) for k in streams.tolist()
+    }
     rows = _renumber(legs, len(tracks.mass))
-    needed = {"mass"}.union(*(profile.needs for profile in job.profiles.values()))
-    halos = {name: column for name, column in columns_of(subhalos).items() if name in needed}
+    halos = {name: column for name, column in columns_of(subhalos).items() if name in job.columns}
     once = {}
-    if "table_mass" in halos:
+    if "table_mass" in halos or "bound_radius" in halos:
         usable = profiles.table_end(halos, job.size_rules) > 0
         once["tables"] = Cells.of(np.arange(2), np.bincount(usable, minlength=2).astype(float))
     candidates = Tracks._make(column[rows] for column in tracks)

@@ -11,10 +11,15 @@ from streamgaps.files import read_bytes
 from streamgaps.populations.base import Population
 from streamgaps.populations.erkal16 import Erkal16Population
 from streamgaps.populations.galacticus import GalacticusPopulation
+from streamgaps.populations.semi_analytic import SemiAnalyticPopulation
 from streamgaps.populations.store import StoredPopulation
+from streamgaps.populations.table import PARQUET_SUFFIXES, TEXT_SUFFIXES, table_population
 from streamgaps.settings.recipe import Recipe
 
-BUILT_IN: dict[str, Callable[[Recipe], Population]] = {"erkal16": Erkal16Population}
+BUILT_IN: dict[str, Callable[[Recipe], Population]] = {
+    "semi-analytic": SemiAnalyticPopulation,
+    "erkal16": Erkal16Population,
+}
 
 
 def find_population(recipe: Recipe) -> Population:
@@ -25,12 +30,17 @@ def find_population(recipe: Recipe) -> Population:
     paths = expand(sources)
     if len(paths) == 1 and paths[0].is_dir():
         return StoredPopulation(paths[0])
+    if len(paths) == 1 and paths[0].suffix.casefold() in TEXT_SUFFIXES + PARQUET_SUFFIXES:
+        return table_population(paths[0])
     for path in paths:
         if path.is_dir():
             raise InputError(f"{path} is a folder. Give one store alone, or only HDF5 files.")
         read_bytes(path, 1)
         if not h5py.is_hdf5(path):
-            raise InputError(f"{path}: this is not an HDF5 file. Give a Galacticus output.")
+            raise InputError(
+                f"{path}: this is not an HDF5 file. Give Galacticus outputs, one store, or one "
+                "CSV or Parquet table."
+            )
     return GalacticusPopulation(paths, allow_unfinished=recipe.allow_unfinished)
 
 

@@ -6,6 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from streamgaps.errors import InputError, warn
@@ -29,11 +30,14 @@ class Limit:
     speeds: Sequence[float] | None = None  # one for each radius
     kick_cut: float = 0.0
     resolution: float = 0.0
+    ages: Sequence[float] | None = None  # one for each radius
+    masses: Sequence[float] | None = None  # the least and the most
+    whole_today: bool = False  # today's snapshot has every subhalo all the same
 
     def check(self, stream: Stream, model: Model) -> None:
         remedy = "Use a population that was made for this stream, or an unfiltered one."
         if self.radii is not None:
-            matches = [k for k, radius in enumerate(self.radii) if _same(radius, stream.radius)]
+            matches = np.flatnonzero(np.isclose(self.radii, stream.radius, rtol=1e-6)).tolist()
             if not matches:
                 raise InputError(
                     f"{self.origin} was filtered for a stream radius of {_listed(self.radii)} kpc, "
@@ -45,6 +49,24 @@ class Limit:
                     f"{self.origin} was filtered for a stream speed of {_listed(speeds)} km/s, "
                     f"and the speed of {stream.name} is {stream.speed:g} km/s. {remedy}"
                 )
+            served = [
+                k for k, speed in zip(matches, speeds, strict=False) if _same(speed, stream.speed)
+            ]
+            if self.ages and stream.age > (oldest := max(self.ages[k] for k in served)) * (
+                1 + 1e-6
+            ):
+                raise InputError(
+                    f"{self.origin} was filtered for an age of {oldest:g} Gyr at that radius, and "
+                    f"the age of {stream.name} is {stream.age:g} Gyr. {remedy}"
+                )
+        if (
+            self.masses
+            and not self.masses[0] <= model.minimum_mass < model.maximum_mass <= self.masses[1]
+        ):
+            raise InputError(
+                f"{self.origin} holds masses from {self.masses[0]:g} to {self.masses[1]:g} Msun. "
+                "Keep model.minimum_mass and model.maximum_mass within those."
+            )
         if model.kick_cut < self.kick_cut and not _same(model.kick_cut, self.kick_cut):
             raise InputError(
                 f"{self.origin} was filtered with a kick cut of {self.kick_cut:g} km/s, and "
@@ -69,6 +91,7 @@ class Header:
 class Population(ABC):
     header: Header
     rows_per_snapshot: float  # of one tree, on average
+    whole_trees = False  # a few snapshots cost as much as all of them
     tree_cost = 20.0  # of making or reading one tree, in rotations of it
 
     @abstractmethod
@@ -77,6 +100,12 @@ class Population(ABC):
     def serving(self, streams: Sequence[Stream]) -> list[tuple["Population", list[int]]]:
         """The populations to read, each with the indices of the streams that share its rows."""
         return [(self, list(range(len(streams))))]
+
+    def require_shared_rows(self, streams: Sequence[Stream]) -> None:
+        if len(self.serving(streams)) > 1:
+            raise InputError(
+                f"{self.header.name} has different rows for each stream. Give one stream."
+            )
 
     def check_rows(self) -> None:  # noqa: B027 (most populations have nothing to check)
         """Look for bad values now, if that is quick. They are always checked as they are read."""
@@ -88,6 +117,8 @@ class Population(ABC):
         )
 
     def snapshots_per_piece(self, trees: int) -> int:
+        if self.whole_trees:
+            return len(self.header.lookback)
         return max(1, int(ROWS_PER_PIECE / max(self.rows_per_snapshot * trees, 1)))
 
     def pieces(self, trees: int) -> Iterator[Reader]:

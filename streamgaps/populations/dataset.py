@@ -32,6 +32,8 @@ ROW_VARIABLES = {
     "infall_mass": Variable(("row",), "Msun", "virial mass at infall"),
     "virial_radius": Variable(("row",), "kpc", "virial radius at infall"),
     "scale_radius": Variable(("row",), "kpc", "NFW scale radius at infall"),
+    "bound_radius": Variable(("row",), "kpc", "radius that holds the bound mass"),
+    "family": Variable(("row",), "1", "label shared by subhalos that joined the host together"),
     "table_radius": Variable(("row", "table_point"), "kpc", "radii of the stripped profile"),
     "table_mass": Variable(("row", "table_point"), "Msun", "mass inside those radii"),
 }
@@ -115,7 +117,7 @@ def first_fault(name: str, column: Floats) -> tuple[int, str] | None:
     tests = [(~np.isfinite(flat), "NaN or infinite")]
     if name in ("mass", "weight"):
         tests.append((flat < 0, "negative"))
-    elif name not in REQUIRED:
+    elif name not in (*REQUIRED, "family"):
         tests.append((flat <= 0, "not positive"))
     for bad, reason in tests:
         if bad.any():

@@ -16,13 +16,16 @@ from scipy.optimize import brentq
 
 from streamgaps.errors import InputError
 from streamgaps.physics.nfw import nfw_mass
+from streamgaps.physics.profiles import INFALL_COLUMNS, TABLE_COLUMNS
+from streamgaps.physics.tracks import tapered_mass
 from streamgaps.physics.units import KPC_PER_KMS_GYR, Floats
 from streamgaps.populations.base import Header, Limit, Population, Reader
-from streamgaps.populations.dataset import ROW_VARIABLES, assemble
+from streamgaps.populations.dataset import REQUIRED, assemble
 from streamgaps.settings.model import Erkal16, Model
 from streamgaps.settings.recipe import Recipe
 from streamgaps.streams import Stream
 
+_VARIABLES = (*REQUIRED, *INFALL_COLUMNS, *TABLE_COLUMNS)
 _SNAPSHOTS, _ROWS = 32, 64
 # These shape the draws, and the weights undo them exactly.
 _MASS_TILT = 0.4  # rows per decade fall as M^-0.4, about as the gaps do
@@ -49,9 +52,7 @@ class Erkal16Population(Population):
         self._stream = stream or max(recipe.streams, key=lambda stream: stream.age)
         lookback = self._stream.age * np.arange(_SNAPSHOTS, 0, -1) / _SNAPSHOTS
         limits = (Limit("erkal16", [self._stream.radius], resolution=recipe.model.minimum_mass),)
-        self.header = Header(
-            "erkal16", 200, lookback, tuple(ROW_VARIABLES), "erkal16", limits, endless=True
-        )
+        self.header = Header("erkal16", 200, lookback, _VARIABLES, "erkal16", limits, endless=True)
 
     @property
     def trees_per_piece(self) -> int:
@@ -154,13 +155,7 @@ def _tapered_cusp() -> tuple[float, Floats, Floats]:
     taper = brentq(lambda x: mass_scale * nfw_mass(x) - 1.0, 1.0, 100.0)
 
     def enclosed(x: float) -> float:
-        t = taper**2
-        terms = (
-            (t - 1.0) * (math.log1p(x) - 0.5 * math.log1p(x * x / t))
-            + 2.0 * taper * math.atan(x / taper)
-            - (t + 1.0) * x / (1.0 + x)
-        )
-        return float(mass_scale * t / (t + 1.0) ** 2 * terms)
+        return float(mass_scale * tapered_mass(x, taper))
 
     radii = brentq(lambda x: enclosed(x) - 1.0, 1.0, 1000.0) * np.geomspace(1e-3, 1.0, 17)
     return mass_scale, radii, np.array([enclosed(x) for x in radii])

@@ -5,7 +5,6 @@ import numpy as np
 import xarray as xr
 from dask import delayed
 
-from streamgaps.errors import InputError
 from streamgaps.physics.units import Floats
 from streamgaps.populations.base import Population, Reader
 from streamgaps.populations.dataset import assemble
@@ -17,8 +16,7 @@ def lazy_dataset(population: Population, recipe: Recipe) -> xr.Dataset:
     """Each piece is read once now to count its rows, and again whenever they are computed."""
     header = population.header
     trees = population.trees_for(recipe)
-    if len(population.serving(recipe.streams)) > 1:
-        raise InputError(f"{header.name} has different rows for each stream. Give one stream.")
+    population.require_shared_rows(recipe.streams)
     counts, columns = [], {name: [] for name in header.variables}  # type: ignore[var-annotated]
     for reader in population.pieces(trees):
         piece, later = reader(), delayed(_load)(delayed(reader, traverse=False))

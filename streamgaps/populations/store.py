@@ -101,9 +101,14 @@ def _flush(group: zarr.Group, pending: dict[str, list[Floats]], multiple: int) -
 
 
 class StoredPopulation(Population):
-    def __init__(self, source: Path | xr.Dataset) -> None:
+    def __init__(
+        self,
+        source: Path | xr.Dataset,
+        name: str = "the population dataset",
+        identity: str | None = None,
+    ) -> None:
         dataset = open_dataset(source) if isinstance(source, Path) else source
-        name = str(source) if isinstance(source, Path) else "the population dataset"
+        name = str(source) if isinstance(source, Path) else name
         for variable in (*REQUIRED, "row_count", "lookback"):
             if variable not in dataset.variables:
                 raise InputError(f"{name} lacks the variable {variable!r}. {_REMEDY}")
@@ -119,13 +124,13 @@ class StoredPopulation(Population):
         self._starts = (np.cumsum(row_count) - row_count.ravel()).reshape(row_count.shape)
         self.rows_per_snapshot = float(row_count.mean())
         attributes = dataset.attrs
-        identity = [attributes.get("identity"), attributes.get("digest")]
+        of_store = [attributes.get("identity"), attributes.get("digest")]
         self.header = Header(
             name=name,
             trees=len(row_count),
             lookback=dataset["lookback"].values,
             variables=variables,
-            identity=identity if isinstance(source, Path) else tokenize(dataset),
+            identity=of_store if isinstance(source, Path) else identity or tokenize(dataset),
             limits=tuple(
                 Limit(**limit | {"origin": name}) for limit in attributes.get("limits", ())
             ),

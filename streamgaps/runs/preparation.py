@@ -10,6 +10,7 @@ from streamgaps.pipeline.job import Job, settle
 from streamgaps.populations import find_population
 from streamgaps.populations.base import Population
 from streamgaps.populations.store import StoredPopulation
+from streamgaps.populations.table import table_population
 from streamgaps.settings.recipe import load_recipe
 
 
@@ -20,7 +21,9 @@ def prepare(
     dataset = settings.get("population")
     if isinstance(dataset, xr.Dataset):
         recipe = load_recipe(source, {**settings, "population": "dataset"})
-        population: Population = StoredPopulation(dataset)
+        population: Population = (
+            StoredPopulation(dataset) if "row_count" in dataset else table_population(dataset)
+        )
     else:
         recipe = load_recipe(source, settings)
         population = find_population(recipe)

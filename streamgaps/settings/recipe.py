@@ -14,6 +14,7 @@ from streamgaps.physics.gaps import MEASURES
 from streamgaps.physics.profiles import PROFILES
 from streamgaps.settings.base import Count, Number, Settings, Whole, one_or_many, read_toml
 from streamgaps.settings.model import Angle, Erkal16, Model
+from streamgaps.settings.semi_analytic import Cosmology, SemiAnalytic
 from streamgaps.streams import Stream
 
 _PLURALS = {
@@ -60,7 +61,7 @@ class Chosen(Settings):
 
 
 class Recipe(Settings):
-    population: Annotated[tuple[_Source, ...], one_or_many, _some] = ("erkal16",)
+    population: Annotated[tuple[_Source, ...], one_or_many, _some] = ("semi-analytic",)
     allow_unfinished: bool = False
     streams: Annotated[tuple[Stream, ...], one_or_many, _some] = (Stream.model_validate("Pal 5"),)
     profiles: Annotated[tuple[_Profile, ...], one_or_many, _some, _distinct] | None = None
@@ -79,6 +80,8 @@ class Recipe(Settings):
         10 ** (step / 5) for step in range(-5, 14)
     )
     model: Model = Model()
+    semi_analytic: SemiAnalytic = SemiAnalytic()
+    cosmology: Cosmology = Cosmology()
     erkal16: Erkal16 = Erkal16()
     chunks: Chunks = Chunks()
 

@@ -37,15 +37,14 @@ class Record:
 
 def read_table(path: Path, columns: Mapping[str, Column], most_rows: int) -> list[Record]:
     """The rows of a table, whatever its encoding, separators, letter case, title or units."""
-    names = {
-        _key(alias): name for name, column in columns.items() for alias in (name, *column.aliases)
-    }
+    names = _names(columns)
     grid = read_grid(
         path, lambda cells: len({names.get(_key(_heading(cell)[0])) for cell in cells} - {None})
     )
     _, header = next(grid, (0, []))
     header = [_trimmed(cell) for cell in header]
-    places = _places(header, names, columns, path)
+    found = find_columns(header, columns, str(path))
+    places = {name: place for name, (place, _) in found.items()}
     filled = (row for row in grid if _is_data(row, header))
     rows = list(itertools.islice(filled, most_rows + 1))
     if len(rows) > most_rows:
@@ -56,10 +55,6 @@ def read_table(path: Path, columns: Mapping[str, Column], most_rows: int) -> lis
         raise InputError(f"{path}: there are no rows below the header. Add at least one.")
 
     numeric = {name: place for name, place in places.items() if columns[name].unit is not None}
-    factors = {
-        name: _factor(header[place], columns[name].unit or "", path)
-        for name, place in numeric.items()
-    }
     marks = decimal_marks(
         cells[place] for _, cells in rows for place in numeric.values() if place < len(cells)
     )
@@ -86,11 +81,31 @@ def read_table(path: Path, columns: Mapping[str, Column], most_rows: int) -> lis
                 )
             else:
                 try:
-                    record.values[name] = parse_number(cell, marks) * factors[name]
+                    record.values[name] = parse_number(cell, marks) * found[name][1]
                 except ValueError as error:
                     raise record.fault(name, f"{error}.") from None
         records.append(record)
     return records
+
+
+def find_columns(
+    header: list[str], columns: Mapping[str, Column], origin: str
+) -> dict[str, tuple[int, float]]:
+    """Each wanted column's place in the header, and the factor to our unit."""
+    places = _places(header, _names(columns), columns, origin)
+    return {
+        name: (
+            place,
+            1.0 if (unit := columns[name].unit) is None else _factor(header[place], unit, origin),
+        )
+        for name, place in places.items()
+    }
+
+
+def _names(columns: Mapping[str, Column]) -> dict[str, str]:
+    return {
+        _key(alias): name for name, column in columns.items() for alias in (name, *column.aliases)
+    }
 
 
 def _trimmed(cell: str) -> str:
@@ -116,7 +131,7 @@ def _is_data(row: Row, header: list[str]) -> bool:
 
 
 def _places(
-    header: list[str], names: Mapping[str, str], columns: Mapping[str, Column], path: Path
+    header: list[str], names: Mapping[str, str], columns: Mapping[str, Column], path: str
 ) -> dict[str, int]:
     places: dict[str, int] = {}
     for place, cell in enumerate(header):
@@ -137,7 +152,7 @@ def _places(
     return places
 
 
-def _factor(heading: str, unit: str, path: Path) -> float:
+def _factor(heading: str, unit: str, path: str) -> float:
     given = _heading(heading)[1]
     if not given or given.casefold() == unit.casefold():
         return 1.0

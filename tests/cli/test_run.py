@@ -48,7 +48,7 @@ def test_a_recipe_runs_end_to_end_and_flags_override_it(galacticus, tmp_path):
     [
         ("--population absent.hdf5", "absent.hdf5: no such file"),
         ("--population erkal", "Did you mean 'erkal16'"),
-        ("--population notes.txt", "notes.txt: this is not an HDF5 file"),
+        ("--population notes.dat", "notes.dat: this is not an HDF5 file"),
         ("--population cut.hdf5", "cut.hdf5: this HDF5 file is truncated"),
         ("--population .", "no readable streamgaps population store"),
         ("--stream Pal6", "Did you mean 'Pal 5'"),
@@ -58,11 +58,11 @@ def test_a_recipe_runs_end_to_end_and_flags_override_it(galacticus, tmp_path):
         ("--rotation 5", "Did you mean '--rotations'"),
         ("--set model.kickcut=1", "Did you mean 'kick_cut'"),
         ("pal6", "Did you mean 'pal5'"),
-        ("--out notes.txt", "cannot make this folder"),
+        ("--out notes.dat", "cannot make this folder"),
     ],
 )
 def test_bad_flags_get_advice_and_write_nothing(cli, tmp_path, arguments, message):
-    (tmp_path / "notes.txt").write_text("not HDF5")
+    (tmp_path / "notes.dat").write_text("not HDF5")
     (tmp_path / "cut.hdf5").write_bytes(FILTERED.read_bytes()[:100_000])
     outcome = cli("run", *arguments.split())
     assert outcome.code == 2

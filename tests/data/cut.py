@@ -20,6 +20,7 @@ KEPT = (
     "parentIndex",
     "positionOrbital",
     "satelliteBoundMass",
+    "satelliteTidalHeating",
     "velocityOrbital",
 )
 

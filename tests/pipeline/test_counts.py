@@ -67,7 +67,13 @@ def test_full_galacticus_outputs_give_the_reference_counts(shared, client):
 
 @pytest.mark.parametrize("sampling", ["weighted", "plain"])
 @pytest.mark.parametrize(
-    "settings", [SMALL, {"trees": 3, "rotations": 40}], ids=["galacticus", "erkal16"]
+    "settings",
+    [
+        SMALL,
+        {"population": "erkal16", "trees": 3, "rotations": 40},
+        {"trees": 2, "rotations": 40, "stream": {"name": "Pal 5", "age": 0.2}},
+    ],
+    ids=["galacticus", "erkal16", "semi-analytic"],
 )
 def test_counts_depend_on_the_seed_and_not_on_chunks(settings, sampling):
     expected = counts(**settings, sampling=sampling)
@@ -119,9 +125,10 @@ def test_the_minimum_size_is_exact_and_not_a_bin_edge():
     assert (off_edge["count"] < binned["count"]).any()
 
 
-def test_a_stream_does_not_depend_on_the_others():
-    settings = {"trees": 2, "rotations": 20, "profile": "nfw"}
-    together = counts(**settings, streams=["ATLAS", "Pal 5"])
+@pytest.mark.parametrize("population", ["erkal16", "semi-analytic"])
+def test_a_stream_does_not_depend_on_the_others(population):
+    settings = {"population": population, "trees": 2, "rotations": 20, "profile": "nfw"}
+    together = counts(**settings, streams=["GD-1", "Pal 5"])
     xr.testing.assert_equal(together["count"].sel(stream=["Pal 5"]), counts(**settings)["count"])
     xr.testing.assert_allclose(together["total"], together["count"].sum("stream"))
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from streamgaps.errors import InputError, warn
 from streamgaps.populations.base import Header, Population, Reader
-from streamgaps.populations.dataset import ROW_VARIABLES
+from streamgaps.populations.galacticus.columns import SOURCES
 from streamgaps.populations.galacticus.rows import GalacticusReader
 from streamgaps.populations.galacticus.survey import Survey, survey
 
@@ -30,7 +30,7 @@ class GalacticusPopulation(Population):
             name=str(paths[0]) + (f" and {len(paths) - 1} more" if len(paths) > 1 else ""),
             trees=trees,
             lookback=times[-1] - times,
-            variables=tuple(name for name in ROW_VARIABLES if name not in lacks),
+            variables=tuple(name for name in SOURCES if name not in lacks),
             identity={"galacticus": [one.fingerprint for one in surveys]},
             limits=tuple(limit for one in surveys for limit in one.parameters.limits),
             lacks=lacks,

@@ -1,0 +1,1 @@
+"""How a host gathers its subhalos: merger trees, infall, orbits and tides."""

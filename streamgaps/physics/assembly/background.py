@@ -1,0 +1,53 @@
+"""The cosmology, as tables that kernels can read."""
+
+import math
+from typing import NamedTuple
+
+from streamgaps.physics.compiler import inline
+from streamgaps.physics.units import Floats
+
+
+class Axis(NamedTuple):
+    """Points that are even in a logarithm."""
+
+    log_start: float
+    log_step: float
+    size: int
+
+
+class Background(NamedTuple):
+    """Time is tabulated against ω = δ_c/D, the barrier for collapse, which rises into the past."""
+
+    barriers: Axis
+    time: Floats  # since the Big Bang; time[0] is today
+    virial_density: Floats  # the mean inside the virial radius
+    critical_density: Floats
+    masses: Axis
+    sigma: Floats  # of the linear density field today
+    concentration: Floats  # (barrier, mass)
+
+
+@inline
+def locate(axis: Axis, value: float) -> tuple[int, float]:
+    """The cell that holds `value`, and how far through it, held to the ends of the axis."""
+    position = min(max((math.log(value) - axis.log_start) / axis.log_step, 0.0), axis.size - 1.0)
+    cell = min(int(position), axis.size - 2)
+    return cell, position - cell
+
+
+@inline
+def between(values: Floats, place: tuple[int, float]) -> float:
+    cell, fraction = place
+    return float(values[cell] + fraction * (values[cell + 1] - values[cell]))
+
+
+@inline
+def halo_radii(background: Background, mass: float, barrier: float) -> tuple[float, float]:
+    """The virial and NFW scale radii of an isolated halo."""
+    when, size = locate(background.barriers, barrier), locate(background.masses, mass)
+    later, earlier = background.concentration[when[0]], background.concentration[when[0] + 1]
+    concentration = (1.0 - when[1]) * between(later, size) + when[1] * between(earlier, size)
+    radius = (3.0 * mass / (4.0 * math.pi * between(background.virial_density, when))) ** (
+        1.0 / 3.0
+    )
+    return radius, radius / concentration

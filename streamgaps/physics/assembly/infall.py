@@ -1,0 +1,83 @@
+"""Orbits at infall, from the distributions of Jiang et al. 2015."""
+
+import math
+
+import numpy as np
+
+from streamgaps.physics.compiler import helper, inline
+from streamgaps.physics.nfw import nfw_mass
+from streamgaps.physics.randomness import Key, subkey, uniform
+from streamgaps.physics.units import G
+from streamgaps.physics.vectors import Vector, combined, direction, scaled
+
+# B, γ, σ and μ as Galacticus has refitted them, for hosts near 1e12 and 1e13 Msun and for mass
+# ratios under 0.005, under 0.05, and above.
+JIANG = np.array(
+    [
+        [
+            [0.07432, 0.10866, 0.07458, 1.22053],
+            [1.05361, 0.10069, 0.07397, 1.18205],
+            [2.88333, 0.07124, 0.09244, 1.10168],
+        ],
+        [
+            [0.54554, 0.11260, 0.09040, 1.22992],
+            [1.56868, 0.07821, 0.09590, 1.19573],
+            [4.06371, 0.04737, 0.14335, 1.09639],
+        ],
+    ]
+)
+
+
+@helper
+def overdense_part(amplitude: float, scale: float, density: float) -> tuple[float, float]:
+    """The mass and radius of the sphere of an NFW halo that has this mean density."""
+    target, x = 4.0 / 3.0 * math.pi * density * scale**3 / amplitude, 5.0
+    for _ in range(16):
+        x = (nfw_mass(x) / target) ** (1.0 / 3.0)
+    return amplitude * nfw_mass(x), x * scale
+
+
+@helper
+def infall_orbit(
+    key: Key, mass: float, host_mass: float, host_radius: float, virial_radius: float
+) -> tuple[Vector, Vector]:
+    """A bound orbit, as it crosses the virial radius. The masses and `host_radius` are at 200ρ_crit.
+
+    The speed over the host's circular speed has a Voigt distribution, and the radial share of it,
+    u, has p(u) ∝ exp(Bu) − 1. A Kepler orbit carries both out to the virial radius.
+    """
+    ratio = min(mass / host_mass, 1.0)
+    steepness, width, sigma, centre = JIANG[
+        int(host_mass > 10**12.5), int(ratio > 0.005) + int(ratio > 0.05)
+    ]
+    half_width = 0.5346 * width + math.sqrt(0.2166 * width**2 + 2.0 * math.log(2.0) * sigma**2)
+    inward = host_radius / virial_radius
+    radial = tangential = 0.0
+    for attempt in range(10_000):
+        draw = subkey(key, attempt + 4)
+        speed = (
+            centre + sigma * _normal(draw) + width * math.tan(math.pi * (uniform(draw, 2) - 0.5))
+        )
+        share = uniform(draw, 3)
+        if abs(speed - centre) > 5.0 * half_width or not 0.0 < speed < math.sqrt(
+            2.0 * (1.0 + ratio)
+        ):
+            continue
+        if uniform(draw, 4) * math.expm1(steepness) > math.expm1(steepness * share):
+            continue
+        tangential = speed * math.sqrt(1.0 - share**2) * inward
+        radial_squared = speed**2 - 2.0 * (1.0 + ratio) * (1.0 - inward) - tangential**2
+        if radial_squared >= 0.0:
+            radial = math.sqrt(radial_squared)
+            break
+    outward = direction((0.0, 0.0, 1.0), 2.0 * uniform(key, 0) - 1.0, uniform(key, 1))
+    sideways = direction(outward, 0.0, uniform(key, 2))
+    circular = math.sqrt(G * host_mass / host_radius)
+    return scaled(virial_radius, outward), combined(
+        -radial * circular, outward, tangential * circular, sideways
+    )
+
+
+@inline
+def _normal(key: Key) -> float:
+    return math.sqrt(-2.0 * math.log(uniform(key, 0))) * math.cos(2.0 * math.pi * uniform(key, 1))

@@ -1,0 +1,264 @@
+import numpy as np
+import pytest
+from scipy.integrate import quad
+from scipy.interpolate import CubicSpline
+
+import streamgaps
+from streamgaps.physics import tracks
+from streamgaps.physics.assembly import forces
+from streamgaps.physics.assembly.evolution import Wanted, evolve
+from streamgaps.physics.assembly.trees import Tree, grow_tree
+from streamgaps.physics.filters import Cuts, rings_of
+from streamgaps.populations.semi_analytic import physics
+from streamgaps.settings.semi_analytic import Cosmology, SemiAnalytic
+from tests.flybys import PAL5
+from tests.processes import command
+from tests.reference import KPC, G
+from tests.reference.halos import nfw_mass
+
+
+def model(**settings):
+    return physics(SemiAnalytic(**settings), Cosmology())
+
+
+def trees(one, count):
+    return (
+        grow_tree(0, tree, one.background, one.branching, one.tree_rules) for tree in range(count)
+    )
+
+
+def every_row(tree, one, lookback):
+    """A huge, old ring with no kick cut keeps them all."""
+    rings = rings_of([PAL5._replace(radius=1e6, age=20.0)])
+    return evolve(
+        tree,
+        one.background,
+        one.shells,
+        one.orbit_rules,
+        Wanted(lookback, np.full(len(lookback), 0.01), rings, Cuts(0.0, 1e20, 0.0)),
+    )
+
+
+def test_weighted_mass_functions_agree_with_and_without_subsampling():
+    edges, per_tree = 10.0 ** np.arange(7, 11), []
+    for exponent in (0.0, 1.0):
+        one = model(
+            host_mass=1e11, resolution=1e7, subsampling_exponent=exponent, subsampling_mass=1e9
+        )
+        per_tree.append(
+            [
+                np.histogram(t.branches["mass"], edges, weights=t.branches["weight"])[0]
+                for t in trees(one, 300)
+            ]
+        )
+    whole, thinned = np.array(per_tree)
+    difference = thinned - whole
+    assert (
+        np.abs(difference.mean(axis=0))
+        <= 4 * difference.std(axis=0) / 300**0.5 + 0.002 * whole.mean(axis=0)
+    ).all()
+    np.testing.assert_allclose(thinned.mean(axis=0), whole.mean(axis=0), rtol=0.05)
+
+
+def test_progenitors_follow_the_branching_rate_along_the_main_branch():
+    one = model(resolution=1e8, subsampling_exponent=0.0)
+    rules, axis = one.tree_rules, one.background.masses
+    log_sigma = CubicSpline(
+        axis.log_start + axis.log_step * np.arange(axis.size), np.log(one.background.sigma)
+    )
+
+    def rate(log_m, parent, barrier):
+        child, own = np.exp(log_sigma(log_m)), np.exp(log_sigma(np.log(parent)))
+        modifier = (
+            rules.g0
+            * (child / own) ** rules.gamma1
+            * (barrier / own) ** rules.gamma2
+            * (1 - own**2 / child**2) ** rules.gamma3
+        )
+        return (
+            np.sqrt(2 / np.pi)
+            * parent
+            / np.exp(log_m)
+            * child**2
+            * -log_sigma(log_m, 1)
+            / (child**2 - own**2) ** 1.5
+            * modifier
+        )
+
+    edges = np.log([1e8, 1e9, 1e10, 1e11])
+    found, expected = np.zeros(3), np.zeros(3)
+    for tree in trees(one, 200):
+        stages = tree.stages[: tree.branches[0]["last_stage"] + 1]
+        stages = stages[stages["mass"] > 2e11]
+        children = tree.branches[
+            (tree.branches["depth"] == 1) & (tree.branches["barrier"] <= stages["barrier"][-1])
+        ]
+        found += np.histogram(np.log(children["mass"]), edges)[0]
+        parents, barriers = (
+            0.5 * (stages[name][1:] + stages[name][:-1]) for name in ("mass", "barrier")
+        )
+        log_m = np.linspace(edges[:-1], edges[1:], 33)
+        expected += np.trapezoid(
+            rate(log_m[..., None], parents, barriers) @ np.diff(stages["barrier"]), log_m, axis=0
+        )
+    assert (np.abs(found - expected) < 4 * np.sqrt(expected) + 0.01 * expected).all()
+
+
+@pytest.mark.filterwarnings("ignore")
+@pytest.mark.parametrize("disc", [False, True])
+def test_without_friction_and_tides_orbits_in_a_static_host_conserve_energy(disc):
+    one = model(
+        coulomb_logarithm=0, stripping_efficiency=0, heating_efficiency=0, time_step=0.1, disc=disc
+    )
+    tree = next(trees(one, 1))
+    light = (tree.branches["depth"] == 1) & (tree.branches["mass"] < 1e7)
+    light &= tree.stages[tree.branches["first_stage"]]["time"] < 8
+    host = tree.stages[0].copy()
+    for name in ("mass", "amplitude", "virial_radius", "scale_radius"):
+        tree.stages[name][: tree.branches[0]["last_stage"] + 1] = host[name]
+    lookback = np.linspace(5.5, 0, 56)
+    rows = every_row(
+        Tree(tree.branches[np.r_[0, np.flatnonzero(light)[:8]]], tree.stages), one, lookback
+    )
+    paths = [path for k in range(1, 9) if len(path := rows[rows["branch"] == k]) == 56]
+    assert len(paths) > 4
+    for path in paths:
+        x, v = (np.stack([path[prefix + axis] for axis in "xyz"], axis=1) for prefix in ("", "v"))
+        r = np.linalg.norm(x, axis=1)
+        potential = (
+            -G
+            * (
+                host["amplitude"] * np.log1p(r / host["scale_radius"])
+                + disc * 5e10 * -np.expm1(-r / 2.6)
+            )
+            / r
+        )
+        energy = 0.5 * (v**2).sum(axis=1) + potential
+        assert np.ptp(energy) < 3e-4 * np.abs(potential).max()
+        if not disc:
+            np.testing.assert_allclose(
+                x, galpy_path(x[0], v[0], host, lookback[0] - lookback), atol=0.2
+            )
+
+
+def galpy_path(x, v, host, times):
+    from galpy.orbit import Orbit
+    from galpy.potential import NFWPotential
+
+    radius = np.hypot(x[0], x[1])
+    orbit = Orbit(
+        [
+            radius,
+            x[:2] @ v[:2] / radius,
+            (x[0] * v[1] - x[1] * v[0]) / radius,
+            x[2],
+            v[2],
+            np.arctan2(x[1], x[0]),
+        ]
+    )
+    orbit.integrate(
+        times * KPC,
+        NFWPotential(amp=G * host["amplitude"], a=host["scale_radius"]),
+        method="dop853",
+    )
+    return np.stack([getattr(orbit, axis)(times * KPC) for axis in "xyz"], axis=1)
+
+
+def test_mass_never_grows_after_infall_and_sub_subhalos_are_released():
+    one = model()
+    tree = next(trees(one, 1))
+    rows = every_row(tree, one, np.linspace(13, 0, 131))
+    same = rows["branch"][1:] == rows["branch"][:-1]
+    assert (np.diff(rows["mass"])[same] <= 1e-9 * rows["mass"][1:][same]).all()
+    assert (rows["mass"] <= tree.branches["mass"][rows["branch"]] * (1 + 1e-9)).all()
+    assert np.isfinite(rows.tolist()).all()
+    today = rows[rows["snapshot"] == 130]
+    family = tree.branches["family"][today["branch"]]
+    largest = today[family == np.bincount(family).argmax()]
+    assert np.ptp(largest["x"]) > 100
+
+
+def test_the_heated_profile_is_galacticuss():
+    import h5py
+
+    from tests.conftest import FILTERED
+
+    one = model()
+    with h5py.File(FILTERED) as file:
+        data = {name: column[:] for name, column in file["Outputs/Output90/nodeData"].items()}
+    for row in np.flatnonzero(
+        (data["nodeIsIsolated"] == 0)
+        & (data["massProfileRadius"][:, -1] < data["darkMatterOnlyRadiusVirial"])
+    )[:30]:
+        scale = 1e3 * data["darkMatterProfileScale"][row]
+        amplitude = data["basicMass"][row] / nfw_mass(
+            1e3 * data["darkMatterOnlyRadiusVirial"][row] / scale
+        )
+        heat = 1e-6 * data["satelliteTidalHeatingNormalized"][row] * scale**3 / (G * amplitude)
+        ours = forces.bound_radius(
+            np.log(data["massProfile"][row, 13] / amplitude),
+            heat,
+            forces.Halo(amplitude, scale, 0, 0, 0),
+            one.shells,
+        )
+        assert ours == pytest.approx(1e3 * data["massProfileRadius"][row, 13], rel=0.003)
+
+
+@pytest.mark.parametrize(
+    ("fraction", "extent"), [(1e-3, 0.2), (0.02, 0.8), (0.3, 6.0), (1.0, 10.0)]
+)
+def test_the_stripped_table_is_on_the_tidal_track(fraction, extent):
+    radii, masses = tracks.stripped_tables(*np.array([[fraction], [1.0], [10.0], [1.0], [extent]]))
+    central = 1.75827 * fraction**0.23376 / (1 + 0.75827 * fraction**0.46752)
+    assert masses[0, -1] == pytest.approx(fraction)
+    assert masses[0, 0] == pytest.approx(central * nfw_mass(radii[0, 0]) / nfw_mass(10.0), rel=1e-3)
+    assert tracks.tapered_mass(extent, 0.7) == pytest.approx(
+        quad(lambda x: x / (1 + x) ** 2 / (1 + (x / 0.7) ** 2), 0, extent)[0]
+    )
+
+
+def test_the_disc_strips_the_inner_subhalos():
+    inner = []
+    for disc in (False, True):
+        one, total = model(disc=disc), 0.0
+        for tree in trees(one, 2):
+            rows = every_row(tree, one, np.linspace(2, 0, 41))
+            near = (rows["x"] ** 2 + rows["y"] ** 2 + rows["z"] ** 2 < 20**2) & (
+                tree.branches["weight"][rows["branch"]] < 10
+            )
+            total += np.log10(rows["mass"][near] / 1e5).sum()
+        inner.append(total)
+    assert inner[1] < 0.8 * inner[0]
+
+
+def test_a_saved_population_gives_the_same_counts_and_knows_its_limits(tmp_path):
+    command(
+        "populate",
+        "--trees",
+        3,
+        "--stream",
+        "ATLAS",
+        "Phoenix",
+        "--out",
+        tmp_path / "store",
+        "--workers",
+        1,
+    )
+    settings = {"stream": "Phoenix", "rotations": 50}
+    stored, fresh = (
+        streamgaps.predict(**settings, **source).compute()
+        for source in ({"population": tmp_path / "store"}, {"trees": 3})
+    )
+    assert stored["count"].max() > 0
+    np.testing.assert_array_equal(stored["count"], fresh["count"])
+    for wrong, message in [
+        ({"stream": {"name": "Phoenix", "age": 2.0}}, "age of 1.8"),
+        (settings | {"model": {"maximum_mass": 1e10}}, "holds masses"),
+    ]:
+        with pytest.raises(streamgaps.InputError, match=message):
+            streamgaps.predict(population=tmp_path / "store", **wrong)
+
+
+def test_an_unknown_concentration_model_gets_a_suggestion():
+    with pytest.raises(streamgaps.InputError, match="Did you mean 'diemer19'"):
+        streamgaps.predict(semi_analytic={"concentration": "diemer2019"})
