@@ -15,6 +15,7 @@ dependencies:
   - dask-jobqueue>=0.9
   - distributed>=2025.1
   - h5py>=3.11
+  - jinja2>=3.1
   - numba>=0.61
   - numpy>=2.0
   - pandas>=2.2

@@ -9,11 +9,13 @@ from typing import TYPE_CHECKING, Any
 from streamgaps.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
+    from streamgaps import figures
     from streamgaps.api import flyby, ingest, open_population, open_results, predict, run
 
 __all__ = [
     "InputError",
     "InputWarning",
+    "figures",
     "flyby",
     "ingest",
     "open_population",
@@ -27,6 +29,8 @@ def __getattr__(name: str) -> Any:
     # Imported on first use, so that `streamgaps --help` need not wait for Dask and numba.
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("streamgaps")
+    if name == "figures":
+        return importlib.import_module("streamgaps.figures")
     if name in __all__:
         return getattr(importlib.import_module("streamgaps.api"), name)
     raise AttributeError(f"module 'streamgaps' has no attribute {name!r}")

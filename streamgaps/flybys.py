@@ -11,11 +11,13 @@ from streamgaps.errors import InputError, suggestion
 from streamgaps.physics import profiles
 from streamgaps.physics.encounters import ENCOUNTER
 from streamgaps.physics.gaps import MEASURES, measure_gaps
+from streamgaps.physics.gaps.shapes import Shaper
 from streamgaps.physics.geometry import Approach, approach_to_flat_ring
 from streamgaps.physics.kicks import kicks_along
 from streamgaps.physics.orbits import angular_shift
 from streamgaps.physics.profiles import PROFILES, Perturbers
-from streamgaps.physics.units import Records, Ring
+from streamgaps.physics.units import KPC_PER_KMS_GYR, Records, Ring
+from streamgaps.report.flyby_figure import Portrait
 from streamgaps.settings.model import Model
 from streamgaps.tables.reading import Column, Record, read_table
 
@@ -52,20 +54,22 @@ class Flyby(NamedTuple):
     approach: Approach
     encounter: Records
 
-    def perturber(self, refinement: int = 1) -> Perturbers:
+    def perturber(self, refinement: int = 1, profile: str | None = None) -> Perturbers:
         values, model = self.record.values, Model()
         usual = (
             model.plummer_radius * (values["mass"] / model.plummer_mass) ** model.plummer_exponent
         )
         scale, radius = values.get("scale_radius", usual), values.get("halo_radius", 0.0)
         sizes = {
-            "plummer_radius": scale,
+            "plummer_radius": scale if values["profile"] == "plummer" else usual,
             "scale_radius": scale,
             "nfw_radius": radius,
             "bound_radius": radius,
         }
         halos = {name: np.array([size]) for name, size in sizes.items()}
-        return profiles.perturbers(PROFILES[values["profile"]], halos, self.encounter, refinement)
+        return profiles.perturbers(
+            PROFILES[profile or values["profile"]], halos, self.encounter, refinement
+        )
 
 
 def read_flybys(path: Path) -> list[Flyby]:
@@ -105,6 +109,58 @@ def describe(flyby: Flyby, thresholds: Sequence[float] = THRESHOLDS) -> dict[str
         if (key := "_".join(name.casefold().split())) not in row and not key.startswith(results)
     ]
     return row | {name: others[name] for name in kept}
+
+
+def portrait(flybys: Sequence[Flyby], row: int) -> Portrait:
+    """One encounter, under the profile of every row that shares it.
+
+    Any other profile that the row's own sizes allow is shown too.
+    """
+    chosen = flybys[row]
+    given, ring = chosen.record.values, chosen.ring
+    halos = {
+        name: chosen.perturber(profile=name)
+        for name, needs in _NEEDS.items()
+        if all(given.get(need) for need in needs)
+    }
+    for other in [*flybys, chosen]:
+        if other.ring == ring and np.array_equal(other.encounter, chosen.encounter):
+            halos[other.record.values["profile"]] = other.perturber()
+    shaper = Shaper()
+    densities = {
+        measure: {
+            name: shaper.shape(chosen.encounter, halo, 0, ring, measure)
+            for name, halo in halos.items()
+        }
+        for measure in MEASURES
+    }
+    shapes = [shape for by_profile in densities.values() for shape in by_profile.values()]
+    depth = max(1.0 - min(shape.density.min() for shape in shapes), 1e-9)
+    reach = (
+        2.2
+        * max(
+            np.abs(shape.angle[shape.density < 1.0 - 0.1 * depth]).max(initial=0.0)
+            for shape in shapes
+        )
+        or 10.0
+    )
+    angle = np.linspace(-reach, reach, 1001)
+    kicks = {
+        name: kicks_along(chosen.encounter, halo, 0, np.radians(angle) * ring.radius)[1]
+        for name, halo in halos.items()
+    }
+    position, velocity = (
+        np.array([given[prefix + axis] for axis in "xyz"]) for prefix in ("", "v")
+    )
+    approach = chosen.approach
+    title = (
+        f"{given['mass']:.3g} M$_\\odot$ at b = {math.hypot(approach.b_x, approach.b_z):.3g} kpc "
+        f"and w = {math.hypot(*approach[2:5]):.0f} km/s, {given['gap_age']:g} Gyr later"
+    )
+    impact = position + velocity * approach.delay * KPC_PER_KMS_GYR
+    return Portrait(
+        title, ring.radius, impact, velocity / np.linalg.norm(velocity), angle, kicks, densities
+    )
 
 
 def _check(record: Record) -> None:

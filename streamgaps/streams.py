@@ -42,6 +42,9 @@ class Stream(Settings):
     speed: Annotated[Speed, Field(gt=0)] = 220.0
     gamma: Annotated[Number, Field(gt=0)] = math.sqrt(2.0)
     dispersion: Speed = 1.2
+    synthetic: bool = False
+    age_estimated: bool = False
+    flags: str = ""
 
     @model_validator(mode="before")
     @classmethod

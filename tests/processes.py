@@ -47,6 +47,7 @@ def write_recipe(folder, rotations, chunk=2000):
     path = folder / "recipe.toml"
     path.write_text(
         f"population = '{FILTERED}'\nrotations = {rotations}\nchunks.rotations = {chunk}\n"
+        "report = false\n"
         f"stream = {{name = 'Pal 5', age = {YOUNG['age']}}}\n"
     )
     return path

@@ -9,7 +9,7 @@ from tests.conftest import ROOT
 
 PACKAGE = ROOT / "streamgaps"
 # What each part may import of ours, beside itself and the modules that anything may use.
-ANYWHERE = {"errors", "files", "formats"}
+ANYWHERE = {"errors", "files", "formats", "interrupts"}
 ALLOWED = {
     "physics": set(),
     "tables": set(),

@@ -16,6 +16,7 @@ from rich.progress import (
 from rich.table import Table
 
 from streamgaps.report.numbers import with_error
+from streamgaps.report.ranking import sums
 
 _MOST_TABLES = 3
 
@@ -49,12 +50,11 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
 
 def show_counts(results: xr.Dataset) -> None:
     screen, size = console(), f"gaps above {results.attrs['minimum_size']:g}°"
-    if results.sizes["stream"] > _MOST_TABLES:
-        title = f"All {results.sizes['stream']} streams together: expected {size}"
-        screen.print(f"\n{title}, by density threshold", style="bold")
-        screen.print(counts_table(results["total"], results["total_error"], screen.width))
-        return
-    for name in results["stream"].values:
+    many = results.sizes["stream"] > _MOST_TABLES
+    for title, (count, error) in sums(results).items() if many else ():
+        screen.print(f"\n{title}: expected {size}, by density threshold", style="bold")
+        screen.print(counts_table(count, error, screen.width))
+    for name in () if many else results["stream"].values:
         one = results.sel(stream=name)
         encounters = with_error(float(one["encounters"]), float(one["encounters_error"]))
         screen.print(f"\n{name}: expected {size}, by density threshold", style="bold")

@@ -10,7 +10,7 @@ from streamgaps.errors import suggestion
 # The flags that override the recipe key of the same name.
 RECIPE_FLAGS = (
     "population", "streams", "profiles", "measures", "thresholds", "trees", "rotations", "sampling",
-    "seed", "precision", "allow_unfinished",
+    "seed", "precision", "encounter_table", "allow_unfinished",
 )  # fmt: skip
 
 
@@ -110,6 +110,17 @@ def build_parser() -> argparse.ArgumentParser:
     flyby = command("flyby", "flybys:flyby", "compute the kick and gap of each flyby in a table")
     flyby.add_argument("table", type=_path, metavar="FILE.csv")
     _many(flyby, "--threshold", "X", "densities at which to measure sizes (default: 0.2 0.5 0.9)")
+    summary = "draw one encounter, in this file (default: flyby.png)"
+    flyby.add_argument(
+        "--plot", nargs="?", const=Path("flyby.png"), type=_path, metavar="FILE", help=summary
+    )
+    flyby.add_argument(
+        "--row", type=_positive, default=1, metavar="N", help="the flyby to draw (default: 1)"
+    )
+
+    _folder(
+        command("report", "reporting:report", "make a run's report again, from its results alone")
+    )
     return parser
 
 
@@ -148,6 +159,8 @@ def _recipe_flags(parser: argparse.ArgumentParser, *, counting: bool = True) -> 
     add("--rotations", metavar="N", help="rotations of each tree (default: 400)")
     add("--sampling", metavar="HOW", help="weighted (default), or the paper's plain rotations")
     add("--precision", metavar="X", help="go on until the chosen count has this relative error")
+    summary = "also list each encounter that opened a gap, as Parquet"
+    add("--encounter-table", action="store_true", default=None, help=summary)
     _unfinished_flag(parser)
 
 

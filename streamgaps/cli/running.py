@@ -76,7 +76,7 @@ def run(options: argparse.Namespace) -> None:
             status=Status(scheduler=site.scheduler if site else None),
         )
     show_counts(results)
-    say(f"\nResults are in {options.out}")
+    say(f"\nResults are in {options.out}" + ". Open report.html there." * job.recipe.report)
 
 
 def submit(options: argparse.Namespace) -> None:

@@ -40,20 +40,20 @@ def kernel(function: Function) -> Function:
 
     Results go into arrays that the caller passes, which must be C-contiguous and writable.
     """
-    compiled = _dispatcher(function)
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return compiled(*map(_with_plain_layout, arguments))
+        return wrapper.compiled(*map(_with_plain_layout, arguments))
 
-    call.compiled = compiled  # type: ignore[attr-defined]
+    wrapper: Any = call
+    wrapper.compiled = _dispatcher(function)  # for tests and benchmarks to inspect
     return cast(Function, call)
 
 
 def _with_plain_layout(argument: Any) -> Any:
     # A strided or read-only array is another type to numba, and would compile the kernel again.
-    if isinstance(argument, np.ndarray):
-        return np.require(argument, requirements=("C", "A", "W"))
+    if isinstance(argument, np.ndarray) and not argument.flags.carray:
+        return np.array(argument, order="C")
     return argument
 
 

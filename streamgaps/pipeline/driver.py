@@ -3,10 +3,13 @@
 import asyncio
 import contextlib
 import itertools
+import operator
 import queue
 import time
-from collections.abc import Iterator
-from typing import Any, Self
+import uuid
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Self, TypeVar
 
 from dask.delayed import Delayed
 from dask.typing import Key
@@ -15,6 +18,8 @@ from distributed import Client, Future
 from streamgaps.pipeline.graph import Planner
 from streamgaps.pipeline.ledger import Block
 from streamgaps.pipeline.tally import Tally
+
+Result = TypeVar("Result")
 
 _CHUNKS_PER_THREAD = 3
 _PATIENCE = 0.25  # seconds that `collect` waits
@@ -92,3 +97,26 @@ class Driver:
                     candidates = self._client.persist(candidates, optimize_graph=False)
                 for rotations in itertools.chain([first], turns):
                     yield self._planner.tally(candidates, rotations), Block(trees, rotations)
+
+
+def in_order(
+    client: Client,
+    tasks: Iterable[Callable[[], Result]],
+    name: str,
+    tend: Callable[[], None] = lambda: None,
+) -> Iterator[Result]:
+    """The results of `tasks`, from a bounded window. `tend` is called while they are awaited."""
+    futures = (
+        client.submit(operator.call, task, key=f"{name}-{uuid.uuid4().hex}") for task in tasks
+    )
+    window: deque[Future] = deque()
+    while True:
+        room = 2 * sum(client.nthreads().values()) + 1 - len(window)
+        window.extend(itertools.islice(futures, max(room, 0)))
+        if not window:
+            return
+        tend()
+        with contextlib.suppress(TimeoutError):
+            window[0].exception(timeout=1.0)  # waits, and fetches no result
+        if window[0].done():
+            yield window.popleft().result()

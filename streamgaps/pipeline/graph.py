@@ -8,11 +8,12 @@ import numpy as np
 from dask import delayed
 from dask.delayed import Delayed
 
+from streamgaps.physics.units import Integers
 from streamgaps.pipeline import stages
 from streamgaps.pipeline.job import Job
 from streamgaps.pipeline.ledger import Block
 from streamgaps.pipeline.tally import combine
-from streamgaps.populations.base import Population, split
+from streamgaps.populations.base import Population, Reader, split
 
 # A chunk aims at a few seconds, which is this many rotations of a tree for a stream like Pal 5.
 _CHUNK_WORK = 12_000
@@ -38,9 +39,8 @@ class Planner:
         for some in split(block.trees, trees):
             yield some, split(block.rotations, rotations)
 
-    def candidates(self, trees: range) -> list[Delayed]:
-        """load → filter, for each range of snapshots."""
-        filtered = []
+    def readers(self, trees: range) -> Iterator[tuple[Reader, Integers]]:
+        """A reader for each range of snapshots, with the streams that it serves."""
         for population, streams in self._sources:
             lookback = population.header.lookback
             oldest = max(self.job.recipe.streams[k].age for k in streams)
@@ -48,10 +48,14 @@ class Planner:
             step = self.job.recipe.chunks.snapshots or population.snapshots_per_piece(len(trees))
             for snapshots in split(range(first, len(lookback)), step):
                 # In a partial, Dask neither looks inside the reader nor computes what it holds.
-                reader = functools.partial(population.reader(trees, snapshots))
-                subhalos = delayed(stages.load)(reader)
-                filtered.append(delayed(stages.filter)(subhalos, self._job, np.array(streams)))
-        return filtered
+                yield functools.partial(population.reader(trees, snapshots)), np.array(streams)
+
+    def candidates(self, trees: range) -> list[Delayed]:
+        """load → filter."""
+        return [
+            delayed(stages.filter)(delayed(stages.load)(reader), self._job, streams)
+            for reader, streams in self.readers(trees)
+        ]
 
     def tally(self, candidates: Sequence[Delayed], rotations: range) -> Delayed:
         """encounter → kick → gap → count, summed over the candidates."""

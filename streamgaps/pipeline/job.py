@@ -18,8 +18,10 @@ _FREE_TO_CHANGE = {
     "trees",
     "rotations",
     "precision",
-    "precision_of",
+    "headline",
     "chunks",
+    "report",
+    "encounter_table",
     "population",
     "allow_unfinished",
 }
@@ -35,6 +37,8 @@ class Job:
         self.columns = {"mass"}.union(
             *(columns_for(one, header.variables) for one in self.profiles.values())
         )
+        # Only then is today's snapshot a fair sample of the host.
+        self.whole_today = all(limit.radii is None or limit.whole_today for limit in header.limits)
         self.population: dict[str, Any] = {"name": header.name, "identity": header.identity}
 
         model = recipe.model
@@ -65,7 +69,7 @@ class Job:
     def _choose(self) -> tuple[int, int, int]:
         """The indices of the profile, measure and threshold that headline the run."""
         chosen, nearest = (
-            self.recipe.precision_of,
+            self.recipe.headline,
             float(min(self.thresholds, key=lambda t: abs(t - 0.5))),
         )
         options: dict[str, tuple[list[Any], Any]] = {
@@ -78,17 +82,26 @@ class Job:
             wanted = getattr(chosen, key) or (usual if usual in choices else choices[0])
             if wanted not in choices:
                 raise InputError(
-                    f"precision_of.{key} is {wanted!r}, which is not in the run. Add it to {key}s."
+                    f"headline.{key} is {wanted!r}, which is not in the run. Add it to {key}s."
                 )
             indices.append(choices.index(wanted))
         return indices[0], indices[1], indices[2]
+
+    @property
+    def headline(self) -> tuple[str, str, float]:
+        profile, measure, threshold = self.chosen
+        return (
+            list(self.profiles)[profile],
+            self.recipe.measures[measure],
+            self.recipe.thresholds[threshold],
+        )
 
     def stream_index(self, name: str) -> int:
         names = [stream.name for stream in self.recipe.streams]
         keys = [name_key(one) for one in names]
         if name_key(name) not in keys:
             hint = suggestion(name, ["median", "total", *names])
-            raise InputError(f"precision_of.stream is {name!r}, which is not in the run. {hint}")
+            raise InputError(f"headline.stream is {name!r}, which is not in the run. {hint}")
         return keys.index(name_key(name))
 
     @property
@@ -117,8 +130,8 @@ def settle(recipe: Recipe, population: Population) -> Job:
     """Make every check that needs no rows."""
     population.check(recipe.streams, recipe.model)
     job = Job(recipe, population)
-    if recipe.precision_of.stream not in ("median", "total"):
-        job.stream_index(recipe.precision_of.stream)
+    if recipe.headline.stream not in ("median", "total"):
+        job.stream_index(recipe.headline.stream)
     if job.trees == 1 and not recipe.precision:
         warn("One tree has no scatter between trees, so the errors are those of sampling alone.")
     return job

@@ -35,7 +35,7 @@ def next_target(sums: Sums, job: Job, population: Population) -> Block | None:
         if trees * rotations >= _LONGEST_SEARCH:
             warn(
                 "The chosen count is still zero, so it has no precision. Choose another in "
-                "[precision_of]."
+                "[headline]."
             )
             return None
         more = min(available, 4 * trees)
@@ -81,7 +81,7 @@ def relative_errors(sums: Sums, job: Job) -> tuple[float, float]:
     gaps = gaps_above_minimum(sums.tally, job)
     for axis, index in zip(KINDS, job.chosen, strict=True):
         gaps = gaps.where(gaps.index(axis) == index)
-    which = job.recipe.precision_of.stream
+    which = job.recipe.headline.stream
     estimate = gaps.estimate(
         [] if which == "total" else ["stream"], sums.done.per_group(job.recipe.tree_groups)
     )

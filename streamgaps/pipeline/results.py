@@ -16,8 +16,9 @@ from dask.delayed import Delayed
 from streamgaps import formats
 from streamgaps.errors import warn
 from streamgaps.physics.units import Floats
+from streamgaps.pipeline.census import EDGES, erkal16_curves
 from streamgaps.pipeline.job import Job
-from streamgaps.pipeline.ledger import Ledger
+from streamgaps.pipeline.ledger import Block, Ledger
 from streamgaps.pipeline.statistics import Histogram
 from streamgaps.pipeline.tally import EMPTY, Tally
 from streamgaps.populations.dataset import Variable
@@ -45,6 +46,19 @@ VARIABLES = {
         "histogram", (*CASES, "mass_decade", "gap_size"), "expected gaps by mass and size"
     ),
     **_with_error("encounters", ("stream",), "expected encounters that pass the kick cut"),
+    **_with_error("total_real", KINDS, "count, summed over the streams that are not synthetic"),
+    **_with_error(
+        "speeds", ("stream", "relative_speed"), "expected close flybys in each bin of speed"
+    ),
+    **_with_error("mass_function", ("subhalo_mass",), "subhalos today in each bin of bound mass"),
+    **_with_error(
+        "radial_distribution", ("subhalo_radius",), "subhalos today in each bin of radius"
+    ),
+    "erkal16_speeds": Variable(("stream", "relative_speed"), "1", "share of flybys, in erkal16"),
+    "erkal16_mass_function": Variable(("subhalo_mass",), "1", "mass_function, in erkal16"),
+    "erkal16_radial_distribution": Variable(
+        ("subhalo_radius",), "1", "radial_distribution, in erkal16"
+    ),
     "tables": Variable((), "1", "rows whose mass table was read"),
     "unusable_tables": Variable((), "1", "rows whose mass table was replaced by the NFW profile"),
 }
@@ -69,13 +83,15 @@ def _per_stream(tally: Tally, name: str, axes: dict[str, int], job: Job) -> Hist
     return Histogram(tally.get(name, EMPTY), axes).scaled("stream", shares)
 
 
-def finalise(tally: Tally, job: Job, realisations: Floats) -> dict[str, Floats]:
-    values: dict[str, Any] = {}
+def finalise(tally: Tally, job: Job, done: Ledger) -> dict[str, Floats]:
+    groups = job.recipe.tree_groups
+    realisations = done.per_group(groups)
+    values: dict[str, Any] = erkal16_curves(job)
 
-    def add(name: str, histogram: Histogram) -> None:
+    def add(name: str, histogram: Histogram, per_group: Floats = realisations) -> None:
         dims = VARIABLES[name].dims
         axes = ["slot" if dim == "gap_size" else dim for dim in dims]
-        estimate = histogram.estimate(axes, realisations)
+        estimate = histogram.estimate(axes, per_group)
         bins = np.s_[..., :-1] if "gap_size" in dims else np.s_[...]
         values[name], values[f"{name}_error"] = estimate.mean[bins], estimate.error[bins]
 
@@ -84,7 +100,20 @@ def finalise(tally: Tally, job: Job, realisations: Floats) -> dict[str, Floats]:
     values["count"], values["error"], values["sampling_error"] = counts
     values["population_error"] = np.sqrt(np.maximum(counts.error**2 - counts.sampling_error**2, 0))
     add("total", above)
+    real = np.array([not stream.synthetic for stream in job.recipe.streams])
+    add("total_real", above.where(real[above.index("stream")]))
     add("count_by_mass", above)
+    bins = {axis: len(edges) - 1 for axis, edges in EDGES.items()}
+    axes = {"stream": len(real), "relative_speed": bins["relative_speed"], "tree_group": groups}
+    add("speeds", _per_stream(tally, "relative_speed", axes, job))
+    trees = Ledger([Block(done.extent.trees, range(1))]).per_group(groups)
+    for name, axis in (
+        ("mass_function", "subhalo_mass"),
+        ("radial_distribution", "subhalo_radius"),
+    ):
+        add(
+            name, Histogram(tally.get(axis, EMPTY), {axis: bins[axis], "tree_group": groups}), trees
+        )
     gaps = _per_stream(tally, "gaps", job.gap_axes, job)
     add("count_by_size", gaps)
     add("histogram", gaps)
@@ -101,13 +130,12 @@ def finalise(tally: Tally, job: Job, realisations: Floats) -> dict[str, Floats]:
 
 
 def results_now(tally: Tally, job: Job, done: Ledger) -> xr.Dataset:
-    return _dataset(finalise(tally, job, done.per_group(job.recipe.tree_groups)), job, done)
+    return _dataset(finalise(tally, job, done), job, done)
 
 
 def results_later(tally: Delayed, job: Job, done: Ledger) -> xr.Dataset:
     """The same dataset, of Dask arrays that share one reduction."""
-    realisations = done.per_group(job.recipe.tree_groups)
-    values = delayed(finalise)(tally, delayed(job, traverse=False), realisations)
+    values = delayed(finalise)(tally, delayed(job, traverse=False), delayed(done, traverse=False))
     sizes = xr.Dataset(coords=_coordinates(job)).sizes
     arrays = {
         name: dask.array.from_delayed(
@@ -126,6 +154,8 @@ def _dataset(values: dict[str, Any], job: Job, done: Ledger) -> xr.Dataset:
     }
     trees, rotations = map(len, done.extent)
     recipe = job.recipe.model_copy(update={"trees": trees, "rotations": rotations})
+    named = recipe.headline.stream
+    shown = 0 if named in ("median", "total") else job.stream_index(named)
     attributes = {
         **formats.stamp("results"),
         "population": job.population["name"],
@@ -133,6 +163,9 @@ def _dataset(values: dict[str, Any], job: Job, done: Ledger) -> xr.Dataset:
         "rotations": rotations,
         "seed": recipe.seed,
         "minimum_size": recipe.model.minimum_size,
+        "headline": json.dumps(
+            dict(zip(CASES, (recipe.streams[shown].name, *job.headline), strict=True))
+        ),
         "configuration": recipe.model_dump_json(),
         "versions": json.dumps(_versions()),
     }
@@ -152,6 +185,18 @@ def _coordinates(job: Job) -> dict[str, Any]:
     for name, units in _STREAM_UNITS.items():
         values = [getattr(stream, name) for stream in recipe.streams]
         coordinates[f"stream_{name}"] = ("stream", values, {"units": units})
+    for name, kind in (("synthetic", bool), ("age_estimated", bool), ("flags", object)):
+        coordinates[f"stream_{name}"] = (
+            "stream",
+            np.array([getattr(stream, name) for stream in recipe.streams], kind),
+        )
+    for (name, ends), units in zip(EDGES.items(), ("Msun", "kpc", "km/s"), strict=True):
+        coordinates[name] = (
+            name,
+            ends[:-1],
+            {"units": units, "long_name": "lower edge of the bin"},
+        )
+        coordinates[f"{name}_upper"] = (name, ends[1:], {"units": units})
     described = {
         "threshold": (job.thresholds, "1", "density below which there is a gap, over the mean"),
         "mass_decade": (10.0**job.decades, "Msun", "lower edge of the decade of bound mass"),

@@ -16,6 +16,7 @@ from streamgaps.physics.filters import Tracks, find_legs, sweeps_of
 from streamgaps.physics.gaps import measure_gaps
 from streamgaps.physics.profiles import Halos, Perturbers
 from streamgaps.physics.units import Floats, Integers, Records
+from streamgaps.pipeline.census import flyby_speeds, todays_subhalos
 from streamgaps.pipeline.job import Job
 from streamgaps.pipeline.tally import EMPTY, Cells, Tally, quantised
 from streamgaps.populations.base import Reader
@@ -65,7 +66,7 @@ def filter(subhalos: xr.Dataset, job: Job, streams: Integers) -> Candidates:
     }
     rows = _renumber(legs, len(tracks.mass))
     halos = {name: column for name, column in columns_of(subhalos).items() if name in job.columns}
-    once = {}
+    once = todays_subhalos(tracks, job) if job.whole_today else {}
     if "table_mass" in halos or "bound_radius" in halos:
         usable = profiles.table_end(halos, job.size_rules) > 0
         once["tables"] = Cells.of(np.arange(2), np.bincount(usable, minlength=2).astype(float))
@@ -123,7 +124,7 @@ def gap(kicks: Kicks, job: Job) -> Gaps:
 def count(gaps: Gaps, job: Job) -> Tally:
     groups, decades = job.recipe.tree_groups, len(job.decades)
     per_stream = math.prod(job.gap_axes.values()) // len(job.recipe.streams)
-    gap_cells, encounter_cells = [EMPTY], [EMPTY]
+    gap_cells, encounter_cells, speed_cells = [EMPTY], [EMPTY], [EMPTY]
     for k, flybys in gaps.encounters.flybys.items():
         if len(flybys) == 0:
             continue
@@ -141,7 +142,9 @@ def count(gaps: Gaps, job: Job) -> Tally:
         )
         gap_cells.append(Cells(k * per_stream + cell, *sums))
         encounter_cells.append(Cells.of(k * groups + group, weight))
+        speed_cells.append(flyby_speeds(flybys, group, k, job))
     return {
+        "relative_speed": Cells.joined(speed_cells),
         "gaps": Cells.joined(gap_cells),
         "encounters": Cells.joined(encounter_cells),
         **gaps.encounters.once,

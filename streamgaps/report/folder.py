@@ -15,15 +15,16 @@ from streamgaps.tables.writing import as_csv
 RESULTS, COUNTS = "results.zarr", "counts.csv"
 
 
-def save_results(results: xr.Dataset, folder: Path) -> None:
-    """Files that already hold these very results are left untouched."""
+def save_results(results: xr.Dataset, folder: Path) -> bool:
+    """False if the folder already holds these very results, which are then left untouched."""
     with contextlib.suppress(InputError):
         if (folder / COUNTS).exists() and _same(open_results(folder), results):
-            return
+            return False
     write_text(folder / COUNTS, counts_csv(results))
     # Last, so that current results mean that all else is current too.
     with atomically(folder / RESULTS) as draft, formats.consolidating():
         results.to_zarr(draft, consolidated=True)
+    return True
 
 
 def _same(a: xr.Dataset, b: xr.Dataset) -> bool:

@@ -52,16 +52,22 @@ def execute(
 ) -> xr.Dataset:
     """Compute whatever of `job` the folder lacks. No cluster starts unless there is work."""
     status, watcher = status or Status(), watcher or Watcher()
+    if job.recipe.encounter_table and not folder:
+        raise InputError("encounter_table is written to the output folder. Give `out`.")
     population.check_rows()
     with claimed(folder, status.submission) if folder else contextlib.nullcontext():
         checkpoint, sums = resume(folder, job, overwrite=overwrite) if folder else (None, Sums())
         run = _Run(job, population, sums, checkpoint, Monitor(job, sums, status, folder), watcher)
         with _recorded(run.monitor):
-            run.finish(connect, overwrite=overwrite)
+            run.finish(connect, folder, overwrite=overwrite)
             results = results_now(sums.tally, job, sums.done)
             if folder:
                 with uninterrupted():
-                    save_results(results, folder)
+                    changed = save_results(results, folder)
+                if job.recipe.report and (changed or not (folder / "report.html").exists()):
+                    from streamgaps.report.page import write_report  # matplotlib is slow to import
+
+                    write_report(results, folder)
             return results
 
 
@@ -98,7 +104,7 @@ class _Run:
         self.job, self.population, self.sums = job, population, sums
         self.checkpoint, self.monitor, self.watcher = checkpoint, monitor, watcher
 
-    def finish(self, connect: Connect, *, overwrite: bool) -> None:
+    def finish(self, connect: Connect, folder: Path | None, *, overwrite: bool) -> None:
         target: Block | None = self.checkpoint.target if self.checkpoint else self.job.block
         assert target is not None
         status = self.monitor.status
@@ -114,6 +120,21 @@ class _Run:
                         self._begin(connection, stack, overwrite=overwrite)
                     self._compute(connection, target, missing)
                 target = next_target(self.sums, self.job, self.population)
+            if folder and self.job.recipe.encounter_table:
+                self._tabulate(connection or stack.enter_context(connect()), folder)
+
+    def _tabulate(self, connection: Connection, folder: Path) -> None:
+        """A second pass, since its rows are too many for a checkpoint."""
+        from streamgaps.pipeline.encounter_table import (
+            write_encounters,
+        )  # pyarrow is slow to import
+
+        if self.checkpoint:
+            self.checkpoint.save()
+        planner, block = Planner(self.job, self.population), self.sums.done.extent
+        write_encounters(
+            connection.client, planner, block, folder, lambda: connection.tend(len(block.trees))
+        )
 
     def _begin(
         self, connection: Connection, stack: contextlib.ExitStack, *, overwrite: bool

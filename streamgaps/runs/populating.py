@@ -1,16 +1,15 @@
 """Save a population as a store."""
 
-import itertools
-from collections import deque
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 import xarray as xr
-from distributed import Client, Future
+from distributed import Client
 
+from streamgaps.pipeline.driver import in_order
 from streamgaps.pipeline.stages import load
 from streamgaps.populations import store
-from streamgaps.populations.base import Population, Reader
+from streamgaps.populations.base import Population
 
 
 def save_population(
@@ -25,19 +24,9 @@ def save_population(
 
     def pieces() -> Iterator[xr.Dataset]:
         done = 0
-        for piece in _in_order(client, readers) if client else map(load, readers):
+        for piece in in_order(client, readers, "load") if client else map(load, readers):
             yield piece
             done += piece["row_count"].size
             progress(done, trees * len(header.lookback))
 
     store.write_store(target, header, pieces())
-
-
-def _in_order(client: Client, readers: Iterable[Reader]) -> Iterator[xr.Dataset]:
-    futures = (client.submit(load, reader, pure=False) for reader in readers)
-    window: deque[Future] = deque(
-        itertools.islice(futures, 2 * sum(client.nthreads().values()) + 1)
-    )
-    while window:
-        window.extend(itertools.islice(futures, 1))
-        yield window.popleft().result()

@@ -51,8 +51,11 @@ class Chunks(Settings):
     snapshots: Count | None = None
 
 
-class Chosen(Settings):
-    """One count of the many. What is unset is the nearest to `truncated`, `initial` and 0.5."""
+class Headline(Settings):
+    """The count that the report leads with, and that `precision` applies to.
+
+    What is unset is `truncated`, `initial` and 0.5, or the nearest that the run has.
+    """
 
     profile: _Profile | None = None
     measure: _Measure | None = None
@@ -74,7 +77,9 @@ class Recipe(Settings):
     sampling: Annotated[str, _one_of("sampling", ("weighted", "plain"))] = "weighted"
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     precision: Annotated[Number, Field(ge=1e-4, lt=1)] | None = None
-    precision_of: Chosen = Chosen()
+    headline: Headline = Headline()
+    report: bool = True
+    encounter_table: bool = False
     tree_groups: Annotated[Count, Field(ge=2, le=4096)] = 64
     size_bins: Annotated[tuple[Angle, ...], _some, _sorted] = tuple(
         10 ** (step / 5) for step in range(-5, 14)

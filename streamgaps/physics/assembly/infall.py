@@ -41,7 +41,7 @@ def overdense_part(amplitude: float, scale: float, density: float) -> tuple[floa
 def infall_orbit(
     key: Key, mass: float, host_mass: float, host_radius: float, virial_radius: float
 ) -> tuple[Vector, Vector]:
-    """A bound orbit, as it crosses the virial radius. The masses and `host_radius` are at 200ρ_crit.
+    """A bound orbit, as it crosses the virial radius. Masses and `host_radius` are at 200ρ_crit.
 
     The speed over the host's circular speed has a Voigt distribution, and the radial share of it,
     u, has p(u) ∝ exp(Bu) − 1. A Kepler orbit carries both out to the virial radius.

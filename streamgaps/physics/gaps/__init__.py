@@ -37,12 +37,19 @@ class Gaps(NamedTuple):
     least_density: Floats  # (encounter, measure); only known where it is under a threshold
 
 
-class _Workspace(NamedTuple):
+class Workspace(NamedTuple):
     curve: Curve
     pieces: Records
     spans: Records
     knots: Floats
     smoother: Smoother
+
+
+def empty_workspace(refinement: int) -> Workspace:
+    curve = empty_curve(refinement)
+    room = MOST_PIECES_PER_CELL * len(curve.y)
+    pieces, spans = np.empty(room, PIECE), np.empty(room, SPAN)
+    return Workspace(curve, pieces, spans, np.empty(room), empty_smoother(refinement))
 
 
 def measure_gaps(
@@ -59,15 +66,7 @@ def measure_gaps(
         np.zeros((len(encounters), len(MEASURES), len(thresholds))),
         np.ones((len(encounters), len(MEASURES))),
     )
-    curve = empty_curve(refinement)
-    room = MOST_PIECES_PER_CELL * len(curve.y)
-    work = _Workspace(
-        curve,
-        np.empty(room, PIECE),
-        np.empty(room, SPAN),
-        np.empty(room),
-        empty_smoother(refinement),
-    )
+    work = empty_workspace(refinement)
     wanted = [MEASURES.index(measure) for measure in measures]
     highest = float(thresholds.max())
     _measure_gaps(encounters, halos, ring, thresholds, highest, max(wanted), refinement, work, gaps)
@@ -83,7 +82,7 @@ def _measure_gaps(
     highest: float,
     last_measure: int,
     refinement: int,
-    work: _Workspace,
+    work: Workspace,
     gaps: Gaps,
 ) -> None:
     for index in range(len(encounters)):
@@ -109,7 +108,7 @@ def _measure(
     highest: float,
     last_measure: int,
     refinement: int,
-    work: _Workspace,
+    work: Workspace,
     lengths: Floats,
     least: Floats,
 ) -> None:

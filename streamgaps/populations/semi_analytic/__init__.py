@@ -150,7 +150,7 @@ def snapshot_times(settings: SemiAnalytic, oldest: float) -> Floats:
     if settings.snapshots:
         return np.array(settings.snapshots)
     return settings.snapshot_interval * np.arange(
-        math.ceil(oldest / settings.snapshot_interval - 1e-9), -1, -1
+        math.ceil(oldest / settings.snapshot_interval - 1e-9), -1, -1, dtype=np.float64
     )
 
 

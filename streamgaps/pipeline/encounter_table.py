@@ -1,0 +1,110 @@
+"""Every encounter that opened a gap under the headline profile and measure, as Parquet."""
+
+import functools
+from collections.abc import Callable, Iterator
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+from distributed import Client
+
+from streamgaps import formats
+from streamgaps.files import atomically
+from streamgaps.physics import profiles
+from streamgaps.physics.gaps import measure_gaps
+from streamgaps.physics.gaps.shapes import Shaper, observables
+from streamgaps.pipeline import stages
+from streamgaps.pipeline.driver import in_order
+from streamgaps.pipeline.graph import Planner
+from streamgaps.pipeline.job import Job
+from streamgaps.pipeline.ledger import Block
+from streamgaps.populations.base import Reader
+
+ENCOUNTERS = "encounters.parquet"
+_UNITS = {
+    "weight": "gaps per stream",
+    "mass": "Msun",
+    "b": "kpc",
+    "w_perp": "km/s",
+    "w_parallel": "km/s",
+    "age": "Gyr",
+    "min_density": "1",
+    "size": "deg",
+    "edge_slope": "1/deg",
+    "displaced_mass": "deg",
+}
+
+
+def write_encounters(
+    client: Client, planner: Planner, block: Block, folder: Path, tend: Callable[[], None]
+) -> None:
+    job = planner.job
+    profile, measure, threshold = job.headline
+    about = formats.stamp("encounters") | {
+        "profile": profile,
+        "measure": measure,
+        "threshold": threshold,
+    }
+    columns = [
+        pa.field(name, pa.float64(), metadata={"units": units}) for name, units in _UNITS.items()
+    ]
+    schema = pa.schema(
+        [("stream", pa.string()), ("tree", pa.int64()), *columns],
+        {key: str(value) for key, value in about.items()},
+    )
+
+    def tasks() -> Iterator[Callable[[], pa.Table]]:
+        for trees, turns in planner.chunks(block):
+            for rotations in turns:
+                for reader, streams in planner.readers(trees):
+                    yield functools.partial(
+                        tabulate, reader, job, streams, rotations, block.area, schema
+                    )
+
+    with atomically(folder / ENCOUNTERS) as draft, pq.ParquetWriter(draft, schema) as writer:
+        for table in in_order(client, tasks(), "tabulate", tend):
+            writer.write_table(table)
+
+
+def tabulate(
+    reader: Reader,
+    job: Job,
+    streams: np.ndarray,
+    rotations: range,
+    realisations: int,
+    schema: pa.Schema,
+) -> pa.Table:
+    found = stages.encounter(stages.filter(reader(), job, streams), job, rotations)
+    halos, shaper = profiles.with_sizes(found.halos, job.size_rules), Shaper()
+    (profile, measure, threshold), refinement = job.headline, job.recipe.model.grid_refinement
+    levels, tables = np.array([threshold, job.thresholds[-1]]), [schema.empty_table()]
+    for k, flybys in found.flybys.items():
+        stream = job.recipe.streams[k]
+        perturbers = profiles.perturbers(job.profiles[profile], halos, flybys, refinement)
+        gaps = measure_gaps(
+            flybys, perturbers, stream.ring, levels, refinement=refinement, measures=(measure,)
+        )
+        opened = np.flatnonzero(gaps.size[:, 0, 0] > 0)
+        shapes = (
+            shaper.shape(flybys, perturbers, index, stream.ring, measure)
+            for index in opened.tolist()
+        )
+        slope, missing = np.reshape([observables(shape) for shape in shapes], (-1, 2)).T
+        some = flybys[opened]
+        columns = {
+            "stream": [stream.name] * len(some),
+            "tree": found.tree[some["row"]],
+            "weight": some["weight"] * stream.share_of_ring / realisations,
+            "mass": some["mass"],
+            "b": np.hypot(some["b_x"], some["b_z"]),
+            "w_perp": np.hypot(some["w_x"], some["w_z"]),
+            "w_parallel": -some["w_y"],
+            "age": some["age"],
+            "min_density": gaps.least_density[opened, 0],
+            "size": gaps.size[opened, 0, 0],
+            "edge_slope": slope,
+            "displaced_mass": missing,
+        }
+        tables.append(pa.table(columns, schema))
+    return pa.concat_tables(tables)

@@ -1,0 +1,107 @@
+"""What all figures share. They are plain matplotlib Figures, and leave pyplot's state alone."""
+
+import functools
+import warnings
+from collections.abc import Callable
+from typing import Any, ParamSpec, TypeVar
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+COLUMN_WIDTH = 84 / 25.4  # inches, of a journal column
+_STYLE: Any = {
+    "font.size": 8,
+    "axes.titlesize": 8,
+    "legend.fontsize": 7,
+    "legend.frameon": False,
+    "legend.labelspacing": 0.25,
+    "legend.handlelength": 1.6,
+    "lines.linewidth": 1.2,
+    "xtick.direction": "in",
+    "ytick.direction": "in",
+    "xtick.top": True,
+    "ytick.right": True,
+    "text.usetex": False,
+    "pdf.fonttype": 42,
+    "svg.hashsalt": "streamgaps",
+}
+Arguments = ParamSpec("Arguments")
+Result = TypeVar("Result")
+
+
+def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]:
+    @functools.wraps(function)
+    def call(*arguments: Arguments.args, **options: Arguments.kwargs) -> Result:
+        with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+            warnings.filterwarnings("ignore", message="Glyph .* missing")  # in a stream's name
+            return function(*arguments, **options)
+
+    return call
+
+
+def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
+    """One column wide, or two for several panels."""
+    figure = Figure(
+        figsize=(COLUMN_WIDTH * (1 if panels == 1 else 2.08), 2.7), layout="constrained"
+    )
+    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+
+
+def ordered_colours(count: int) -> list[Any]:
+    """For thresholds and masses, which have an order: light to dark, and unlike any profile's."""
+    return list(matplotlib.colormaps["magma"](np.linspace(0.78, 0.15, count)))
+
+
+def band(
+    axes: Axes, x: Any, y: Any, error: Any, colour: Any, label: str, *, log: bool = True
+) -> None:
+    """A line with its error band. On a log axis, an empty bin is a break in both."""
+    x, y, error = (np.asarray(values, float) for values in (x, y, error))
+    shown = np.where(y > 0, y, np.nan) if log else y
+    if len(x) == 1:
+        axes.errorbar(x, shown, error, color=colour, linestyle="none")
+    axes.fill_between(
+        x,
+        np.maximum(shown - error, shown / 10 if log else 0),
+        shown + error,
+        color=colour,
+        alpha=0.22,
+        linewidth=0,
+    )
+    axes.plot(x, shown, color=colour, label=label, marker="o", markersize=2)
+
+
+def finish(
+    axes: Axes,
+    xlabel: str,
+    ylabel: str,
+    title: str = "",
+    *,
+    logx: bool = False,
+    logy: bool = True,
+    legend: str = "",
+) -> None:
+    axes.set(xlabel=xlabel, ylabel=ylabel)
+    axes.set_title(
+        title if len(title) < 58 else f"{title[:24]}…{title[-32:]}", parse_math=False
+    )  # it holds users' names
+    heights = np.concatenate([[], *(np.asarray(line.get_ydata(), float) for line in axes.lines)])
+    heights = heights[np.isfinite(heights) & (heights > 0)]
+    if not len(heights):
+        axes.text(0.5, 0.5, "None were drawn", transform=axes.transAxes, ha="center", color="0.4")
+        axes.set(xticks=[], yticks=[])
+        return
+    axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")
+    if logy:
+        axes.set_ylim(max(heights.min() / 2, heights.max() * 1e-6), heights.max() * 3)
+    else:
+        axes.set_ylim(bottom=0)
+    if axes.get_legend_handles_labels()[0]:
+        axes.legend(
+            title=legend or None,
+            title_fontsize=7,
+            ncols=2 if len(axes.lines) > 4 else 1,
+            columnspacing=1,
+        )
