@@ -15,9 +15,9 @@ from streamgaps.pipeline.ledger import Block
 from streamgaps.pipeline.tally import combine
 from streamgaps.populations.base import Population, Reader, split
 
-# A chunk aims at a few seconds, which is this many rotations of a tree for a stream like Pal 5.
-_CHUNK_WORK = 12_000
-_FEWEST_CHUNKS = 16  # so that a small run still fills a laptop
+# A chunk aims at about ten seconds, which is this many rotations of a tree for a stream like Pal 5.
+_CHUNK_WORK = 20_000
+_FEWEST_CHUNKS = 32  # so that a small run still fills a laptop
 _FEWEST_ROTATIONS = 32  # below this, preparing a row costs as much as turning it
 _FAN_IN = 8
 
@@ -33,6 +33,8 @@ class Planner:
         chosen = self.job.recipe.chunks
         work = min(_CHUNK_WORK / self._relative_cost(), block.area / _FEWEST_CHUNKS)
         most_trees = min(population.trees_per_piece for population, _ in self._sources)
+        if self._sources[0][0].whole_trees:  # growing them is most of the work, so share that out
+            most_trees = min(most_trees, int(work / len(block.rotations)))
         fewest_rotations = min(_FEWEST_ROTATIONS, len(block.rotations))
         trees = chosen.trees or _even(len(block.trees), min(most_trees, work / fewest_rotations))
         rotations = chosen.rotations or _even(len(block.rotations), work / trees)

@@ -20,7 +20,7 @@ from streamgaps.physics.assembly.heating import Shells, tabulate_shells
 from streamgaps.physics.assembly.trees import grow_tree
 from streamgaps.physics.filters import Cuts, rings_of
 from streamgaps.physics.units import Floats
-from streamgaps.populations.base import Header, Limit, Population, Reader
+from streamgaps.populations.base import ROWS_PER_PIECE, Header, Limit, Population, Reader
 from streamgaps.populations.dataset import assemble, durations
 from streamgaps.populations.semi_analytic.cosmology import background
 from streamgaps.settings.model import Model
@@ -101,7 +101,7 @@ class SemiAnalyticPopulation(Population):
         self._rings = rings_of([stream.ring for stream in streams])
         self._cuts = Cuts(model.minimum_mass, model.maximum_mass, model.kick_cut)
         self._branches = _expected_branches(self._settings)
-        self.rows_per_snapshot = self._branches * min(0.01 * len(streams), 0.3)
+        self.rows_per_snapshot = self._branches * min(0.035 * len(streams), 0.7)
         radii, speeds, ages = (column.tolist() for column in self._rings)
         limit = Limit(
             NAME,
@@ -120,6 +120,13 @@ class SemiAnalyticPopulation(Population):
         }
         lookback = snapshot_times(self._settings, max(ages))
         self.header = Header(NAME, 100, lookback, VARIABLES, identity, (limit,), endless=True)
+
+    @property
+    def trees_per_piece(self) -> int:
+        """These rows carry no tables, so more of them fit."""
+        return max(
+            1, int(4 * ROWS_PER_PIECE / (self.rows_per_snapshot * len(self.header.lookback)))
+        )
 
     def check(self, streams: Sequence[Stream], model: Model) -> None:
         if self._branches > _MOST_BRANCHES:

@@ -1,0 +1,143 @@
+"""Whole runs: where their time goes, how they scale, and what 1% costs."""
+
+import time
+from pathlib import Path
+
+import numpy as np
+
+import streamgaps
+from benchmarks.timing import command, kernel_times, row, seconds, spread
+from streamgaps.clusters.local import local_client
+from streamgaps.physics.compiler import cache_folder
+from streamgaps.pipeline.driver import Driver
+from streamgaps.pipeline.graph import Planner
+from streamgaps.pipeline.ledger import Ledger
+from streamgaps.pipeline.tally import Sums
+from streamgaps.runs.preparation import prepare
+
+HEADLINE = ["--profile", "truncated", "--measure", "initial", "--threshold", "0.5"]
+QUIET = ["--set", "report=false"]
+
+
+def start_up(folder: Path) -> None:
+    row("`streamgaps --help`", spread([command("--help").wall for _ in range(7)], " s"))
+    command("run", "--trees", 2, *QUIET, "--out", folder / "warm")
+    before = {path: path.stat().st_mtime for path in cache_folder().rglob("*")}
+    usage = command("run", "--out", folder / "default")
+    compiled = sum(
+        before.get(path) != path.stat().st_mtime for path in cache_folder().rglob("*.nbc")
+    )
+    row(
+        "the default run, with its report",
+        f"{usage.wall:.0f} s, {usage.memory:.2f} GB",
+        f"kernels compiled again: {compiled}",
+    )
+
+
+def tree_cost() -> None:
+    _, population = prepare(None, {})
+    every = range(len(population.header.lookback))
+    population.reader(range(1), every)()
+    costs = [seconds(population.reader(range(tree, tree + 1), every)) for tree in range(20)]
+    row("growing one tree for Pal 5", spread(costs, " CPU-s"))
+
+
+def profile() -> None:
+    with local_client(2, processes=False) as client:
+        streamgaps.run(trees=2, client=client)
+        with kernel_times() as spent:
+            total = seconds(lambda: streamgaps.run(trees=160, client=client))
+    shares = ", ".join(
+        f"`{name}` {cost / total:.0%}"
+        for name, cost in sorted(spent.items(), key=lambda item: -item[1])[:6]
+    )
+    row(
+        "share of CPU time in kernels, scheduler included",
+        f"{sum(spent.values()) / total:.0%}",
+        shares,
+    )
+
+
+def scaling(folder: Path) -> None:
+    runs = {
+        (trees, workers): command(
+            "run",
+            "--trees",
+            trees,
+            "--workers",
+            workers,
+            *QUIET,
+            "--out",
+            folder / f"{trees}-{workers}",
+        )
+        for trees, workers in ((30, 2), (300, 2), (300, 1))
+    }
+    small, large, alone = runs.values()
+    row(
+        "two workers over one",
+        f"{alone.wall / large.wall:.2f}×",
+        f"300 trees, start-up included: {alone.wall:.0f} s and {large.wall:.0f} s",
+    )
+    row(
+        "ten times the trees",
+        f"{large.wall / small.wall:.1f}× the time, {large.memory / small.memory:.2f}× the memory",
+        "300 trees over 30",
+    )
+
+
+def scheduler() -> None:
+    """This process holds the scheduler and the driver, and they share one core."""
+    job, population = prepare(None, {"trees": 10**6})
+    trees, turns = next(Planner(job, population).chunks(job.block))
+    tasks = 6  # in a chunk: load, filter, encounter, kick, gap, count
+    with local_client(2, processes=True) as client:
+        planner = Planner(job, population)
+        client.compute(
+            [planner.tally(planner.candidates(range(k, k + 1)), range(1)) for k in range(4)],
+            sync=True,
+        )
+        start = time.monotonic()
+        tally = client.compute(planner.tally(planner.candidates(trees), next(turns))).result()
+        chunk = time.monotonic() - start
+
+        # Chunks with next to nothing to compute, and a real chunk's sums to add for each.
+        job, population = prepare(
+            None,
+            {
+                "population": "erkal16",
+                "trees": 600,
+                "rotations": 1,
+                "profile": "point",
+                "chunks": {"trees": 1},
+            },
+        )
+        sums, start = Sums(), time.process_time()
+        with Driver(client, Planner(job, population), [job.block]) as driver:
+            while driver.busy:
+                for block, _ in driver.collect():
+                    sums.add(Ledger([block]), tally)
+        cost = (time.process_time() - start) / job.trees
+    note = (
+        f"a chunk of {tasks} tasks takes {chunk:.1f} s, so one core keeps {chunk / cost:,.0f} "
+        "workers busy (extrapolated)"
+    )
+    row("scheduler and driver, per task", f"{1e3 * cost / tasks:.2f} ms", note)
+
+
+def one_percent(folder: Path) -> None:
+    store = folder / "pal5.zarr"
+    growing = command("populate", "--trees", 2600, "--out", store)
+    counting = command(
+        "run", "--population", store, *HEADLINE, "--precision", 0.01, "--out", folder / "precise"
+    )
+    results = streamgaps.open_results(folder / "precise").squeeze()
+    reached = float(results["error"] / results["count"])
+    size = "{trees:,} trees × {rotations:,} rotations".format(**results.attrs)
+    note = f"{float(results['count']):.4f} ± {reached:.2%}, from {size}"
+    row("Pal 5 to 1%, from a stored population", f"{counting.cpu / 3600:.3f} CPU-hours", note)
+    size = np.sum([path.stat().st_size for path in store.rglob("*")]) / 1e9
+    row(
+        "the same, with growing the trees",
+        f"{(counting.cpu + growing.cpu) / 3600:.3f} CPU-hours",
+        f"the store is {size:.1f} GB",
+    )
