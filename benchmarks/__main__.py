@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from benchmarks import kernels, sampling, whole_runs
+from benchmarks import catalogue, kernels, sampling, whole_runs
 from benchmarks.timing import machine
 
 
@@ -24,6 +24,9 @@ def main() -> None:
             "start-up": lambda: whole_runs.start_up(folder),
             "scaling": lambda: whole_runs.scaling(folder),
             "scheduler": whole_runs.scheduler,
+            "sharing": catalogue.sharing,
+            "growth": lambda: catalogue.growth(folder),
+            "catalogue": lambda: catalogue.whole(folder),
             "one-percent": lambda: whole_runs.one_percent(folder),
         }
         parser = argparse.ArgumentParser(description=__doc__)

@@ -11,7 +11,7 @@ from streamgaps.clusters.local import local_client
 from streamgaps.physics.compiler import cache_folder
 from streamgaps.pipeline.driver import Driver
 from streamgaps.pipeline.graph import Planner
-from streamgaps.pipeline.ledger import Ledger
+from streamgaps.pipeline.ledger import Block, Ledger
 from streamgaps.pipeline.tally import Sums
 from streamgaps.runs.preparation import prepare
 
@@ -93,11 +93,11 @@ def scheduler() -> None:
     with local_client(2, processes=True) as client:
         planner = Planner(job, population)
         client.compute(
-            [planner.tally(planner.candidates(range(k, k + 1)), range(1)) for k in range(4)],
+            [planner.whole(Block(range(4), range(1)))],
             sync=True,
         )
         start = time.monotonic()
-        tally = client.compute(planner.tally(planner.candidates(trees), next(turns))).result()
+        tally = client.compute(planner.tally(trees, planner.loads(trees), next(turns))).result()
         chunk = time.monotonic() - start
 
         # Chunks with next to nothing to compute, and a real chunk's sums to add for each.

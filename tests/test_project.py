@@ -16,6 +16,7 @@ ALLOWED = {
     "clusters": {"settings"},
     "populations": {"physics", "settings", "streams", "tables"},
     "pipeline": {"physics", "settings", "streams", "populations"},
+    "streams": {"physics", "settings", "tables"},
     "report": {"tables"},
 }
 

@@ -9,8 +9,8 @@ from streamgaps.errors import suggestion
 
 # The flags that override the recipe key of the same name.
 RECIPE_FLAGS = (
-    "population", "streams", "profiles", "measures", "thresholds", "trees", "rotations", "sampling",
-    "seed", "precision", "encounter_table", "allow_unfinished",
+    "population", "streams", "stream_table", "catalogue", "profiles", "measures", "thresholds",
+    "trees", "rotations", "sampling", "seed", "precision", "encounter_table", "allow_unfinished",
 )  # fmt: skip
 
 
@@ -121,6 +121,17 @@ def build_parser() -> argparse.ArgumentParser:
     _folder(
         command("report", "reporting:report", "make a run's report again, from its results alone")
     )
+
+    streams = command("streams", "streams:streams", "list the catalogue of streams")
+    streams.add_argument("name", nargs="*", help="only streams with this in a name")
+    streams.add_argument(
+        "--catalogue", type=_positive, metavar="N", help="make up N with synthetic ones"
+    )
+    for key, unit in (("radius", "KPC"), ("length", "KPC"), ("age", "GYR")):
+        streams.add_argument(f"--min-{key}", type=float, default=0.0, metavar=unit)
+        streams.add_argument(f"--max-{key}", type=float, default=float("inf"), metavar=unit)
+    streams.add_argument("--unflagged", action="store_true", help="only those that suit the model")
+    streams.add_argument("--csv", action="store_true", help="print CSV, which --streams can read")
     return parser
 
 
@@ -140,6 +151,9 @@ def _recipe_flags(parser: argparse.ArgumentParser, *, counting: bool = True) -> 
         help="a file, or a built-in name; flags override it",
     )
     _many(parser, "--stream", "NAME", "streams by name (default: Pal 5)")
+    add("--streams", dest="stream_table", metavar="FILE", help="your own table of streams")
+    summary = "every real stream, or N streams, made up with synthetic ones"
+    add("--catalogue", nargs="?", const=True, metavar="N", help=summary)
     add("--trees", metavar="N", help="how many trees")
     add("--seed", metavar="N", help="of every random draw (default: 0)")
     summary = "any recipe key, as in model.kick_cut=0.2"

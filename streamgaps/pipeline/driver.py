@@ -91,12 +91,12 @@ class Driver:
     def _chunks(self, blocks: list[Block]) -> Iterator[tuple[Delayed, Block]]:
         for block in blocks:
             for trees, turns in self._planner.chunks(block):
-                candidates = self._planner.candidates(trees)
+                loads = self._planner.loads(trees)
                 first = next(turns)
                 if first != block.rotations:  # then they outlive one submission
-                    candidates = self._client.persist(candidates, optimize_graph=False)
+                    loads = self._client.persist(loads, optimize_graph=False)
                 for rotations in itertools.chain([first], turns):
-                    yield self._planner.tally(candidates, rotations), Block(trees, rotations)
+                    yield self._planner.tally(trees, loads, rotations), Block(trees, rotations)
 
 
 def in_order(

@@ -7,6 +7,7 @@ from pathlib import Path
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
+import xarray as xr
 from distributed import Client
 
 from streamgaps import formats
@@ -57,9 +58,9 @@ def write_encounters(
     def tasks() -> Iterator[Callable[[], pa.Table]]:
         for trees, turns in planner.chunks(block):
             for rotations in turns:
-                for reader, streams in planner.readers(trees):
+                for reader, batches in planner.readers(trees):
                     yield functools.partial(
-                        tabulate, reader, job, streams, rotations, block.area, schema
+                        tabulate, reader, job, batches, rotations, block.area, schema
                     )
 
     with atomically(folder / ENCOUNTERS) as draft, pq.ParquetWriter(draft, schema) as writer:
@@ -70,12 +71,26 @@ def write_encounters(
 def tabulate(
     reader: Reader,
     job: Job,
+    batches: list[np.ndarray],
+    rotations: range,
+    realisations: int,
+    schema: pa.Schema,
+) -> pa.Table:
+    subhalos = reader()
+    return pa.concat_tables(
+        _rows(subhalos, job, streams, rotations, realisations, schema) for streams in batches
+    )
+
+
+def _rows(
+    subhalos: xr.Dataset,
+    job: Job,
     streams: np.ndarray,
     rotations: range,
     realisations: int,
     schema: pa.Schema,
 ) -> pa.Table:
-    found = stages.encounter(stages.filter(reader(), job, streams), job, rotations)
+    found = stages.encounter(stages.filter(subhalos, job, streams), job, rotations)
     halos, shaper = profiles.with_sizes(found.halos, job.size_rules), Shaper()
     (profile, measure, threshold), refinement = job.headline, job.recipe.model.grid_refinement
     levels, tables = np.array([threshold, job.thresholds[-1]]), [schema.empty_table()]

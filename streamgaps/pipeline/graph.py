@@ -19,6 +19,7 @@ from streamgaps.populations.base import Population, Reader, split
 _CHUNK_WORK = 20_000
 _FEWEST_CHUNKS = 32  # so that a small run still fills a laptop
 _FEWEST_ROTATIONS = 32  # below this, preparing a row costs as much as turning it
+_BATCH_AGES = 60.0  # Gyr, summed over the streams of one task, which bounds its memory
 _FAN_IN = 8
 
 
@@ -26,60 +27,74 @@ class Planner:
     def __init__(self, job: Job, population: Population) -> None:
         self.job = job
         self._job = delayed(job, traverse=False)
-        self._sources = population.serving(job.recipe.streams)
+        self._ages = np.array([stream.age for stream in job.recipe.streams])
+        self._sources = [
+            (one, self._batches(streams)) for one, streams in population.serving(job.recipe.streams)
+        ]
 
     def chunks(self, block: Block) -> Iterator[tuple[range, Iterator[range]]]:
-        """Each range of trees, with the ranges of rotations that share its filtered rows."""
+        """Each range of trees, with the ranges of rotations that share its rows."""
         chosen = self.job.recipe.chunks
         work = min(_CHUNK_WORK / self._relative_cost(), block.area / _FEWEST_CHUNKS)
         most_trees = min(population.trees_per_piece for population, _ in self._sources)
         if self._sources[0][0].whole_trees:  # growing them is most of the work, so share that out
             most_trees = min(most_trees, int(work / len(block.rotations)))
+            work = min(_CHUNK_WORK / self._relative_cost(), max(work, len(block.rotations)))
         fewest_rotations = min(_FEWEST_ROTATIONS, len(block.rotations))
         trees = chosen.trees or _even(len(block.trees), min(most_trees, work / fewest_rotations))
         rotations = chosen.rotations or _even(len(block.rotations), work / trees)
         for some in split(block.trees, trees):
             yield some, split(block.rotations, rotations)
 
-    def readers(self, trees: range) -> Iterator[tuple[Reader, Integers]]:
-        """A reader for each range of snapshots, with the streams that it serves."""
-        for population, streams in self._sources:
-            lookback = population.header.lookback
-            oldest = max(self.job.recipe.streams[k].age for k in streams)
-            first = max(int((lookback >= oldest).sum()) - 1, 0)
-            step = self.job.recipe.chunks.snapshots or population.snapshots_per_piece(len(trees))
-            for snapshots in split(range(first, len(lookback)), step):
-                # In a partial, Dask neither looks inside the reader nor computes what it holds.
-                yield functools.partial(population.reader(trees, snapshots)), np.array(streams)
+    def readers(self, trees: range) -> Iterator[tuple[Reader, list[Integers]]]:
+        """A reader for each range of snapshots, with the batches of streams that it serves."""
+        for batches, population, snapshots in self._pieces(trees):
+            # In a partial, Dask neither looks inside the reader nor computes what it holds.
+            yield functools.partial(population.reader(trees, snapshots)), batches
 
-    def candidates(self, trees: range) -> list[Delayed]:
-        """load → filter."""
-        return [
-            delayed(stages.filter)(delayed(stages.load)(reader), self._job, streams)
-            for reader, streams in self.readers(trees)
-        ]
+    def loads(self, trees: range) -> list[Delayed]:
+        return [delayed(stages.load)(reader) for reader, _ in self.readers(trees)]
 
-    def tally(self, candidates: Sequence[Delayed], rotations: range) -> Delayed:
-        """encounter → kick → gap → count, summed over the candidates."""
+    def tally(self, trees: range, loads: Sequence[Delayed], rotations: range) -> Delayed:
+        """filter → encounter → kick → gap → count, for each load and each batch of its streams."""
         counts = []
-        for piece in candidates:
-            encounters = delayed(stages.encounter)(piece, self._job, rotations)
-            kicks = delayed(stages.kick)(encounters, self._job)
-            gaps = delayed(stages.gap)(kicks, self._job)
-            counts.append(delayed(stages.count)(gaps, self._job))
+        for subhalos, (batches, _, _) in zip(loads, self._pieces(trees), strict=True):
+            for streams in batches:
+                # What belongs to the trees is counted with their first streams and rotations.
+                census = streams is batches[0] and rotations.start == 0
+                candidates = delayed(stages.filter)(subhalos, self._job, streams, census)
+                encounters = delayed(stages.encounter)(candidates, self._job, rotations)
+                kicks = delayed(stages.kick)(encounters, self._job)
+                gaps = delayed(stages.gap)(kicks, self._job)
+                counts.append(delayed(stages.count)(gaps, self._job))
         return tree_reduction(counts)
 
     def whole(self, block: Block) -> Delayed:
         tallies = []
         for trees, turns in self.chunks(block):
-            candidates = self.candidates(trees)
-            tallies += [self.tally(candidates, rotations) for rotations in turns]
+            loads = self.loads(trees)
+            tallies += [self.tally(trees, loads, rotations) for rotations in turns]
         return tree_reduction(tallies)
+
+    def _pieces(self, trees: range) -> Iterator[tuple[list[Integers], Population, range]]:
+        for population, batches in self._sources:
+            lookback = population.header.lookback
+            oldest = max(self._ages[streams].max() for streams in batches)
+            first = max(int((lookback >= oldest).sum()) - 1, 0)
+            step = self.job.recipe.chunks.snapshots or population.snapshots_per_piece(len(trees))
+            for snapshots in split(range(first, len(lookback)), step):
+                yield batches, population, snapshots
+
+    def _batches(self, streams: list[int]) -> list[Integers]:
+        """Streams of like radius share most of their rows, so they go together."""
+        ordered = np.array(sorted(streams, key=lambda k: self.job.recipe.streams[k].radius))
+        batch = np.cumsum(self._ages[ordered]) // _BATCH_AGES
+        return np.split(ordered, np.flatnonzero(np.diff(batch)) + 1)
 
     def _relative_cost(self) -> float:
         """Encounters per rotation, relative to Pal 5's. Memory goes with it, as well as time."""
         recipe = self.job.recipe
-        ages = max(sum(recipe.streams[k].age for k in streams) for _, streams in self._sources)
+        ages = max(self._ages[streams].sum() for _, batches in self._sources for streams in batches)
         cost = ages / 3.4 * max(len(self.job.profiles), 3) / 6 * recipe.model.grid_refinement
         cut = recipe.model.kick_cut
         if recipe.sampling == "plain":

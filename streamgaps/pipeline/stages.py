@@ -58,7 +58,7 @@ def load(reader: Reader) -> xr.Dataset:
     return reader()
 
 
-def filter(subhalos: xr.Dataset, job: Job, streams: Integers) -> Candidates:
+def filter(subhalos: xr.Dataset, job: Job, streams: Integers, census: bool = False) -> Candidates:
     tracks = tracks_of(subhalos)
     sweeps = sweeps_of(tracks, job.cuts)
     legs = {
@@ -66,8 +66,8 @@ def filter(subhalos: xr.Dataset, job: Job, streams: Integers) -> Candidates:
     }
     rows = _renumber(legs, len(tracks.mass))
     halos = {name: column for name, column in columns_of(subhalos).items() if name in job.columns}
-    once = todays_subhalos(tracks, job) if job.whole_today else {}
-    if "table_mass" in halos or "bound_radius" in halos:
+    once = todays_subhalos(tracks, job) if census and job.whole_today else {}
+    if census and halos.keys() & {"table_mass", "bound_radius"}:
         usable = profiles.table_end(halos, job.size_rules) > 0
         once["tables"] = Cells.of(np.arange(2), np.bincount(usable, minlength=2).astype(float))
     candidates = Tracks._make(column[rows] for column in tracks)
@@ -89,8 +89,9 @@ def encounter(candidates: Candidates, job: Job, rotations: range) -> Encounters:
         for k, legs in candidates.legs.items()
     }
     rows = _renumber(flybys, len(tracks.mass))
-    once = candidates.once if rotations.start == 0 else {}
-    return Encounters(profiles.select(candidates.halos, rows), tracks.tree[rows], flybys, once)
+    return Encounters(
+        profiles.select(candidates.halos, rows), tracks.tree[rows], flybys, candidates.once
+    )
 
 
 def kick(encounters: Encounters, job: Job) -> Kicks:

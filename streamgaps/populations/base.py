@@ -149,7 +149,7 @@ class Population(ABC):
                     f"{stream.name} is {stream.age:g} Gyr. Use a population with outputs over the "
                     "stream's whole life, or lower the age."
                 )
-            for limit in header.limits:
+            for limit in () if header.endless else header.limits:  # it was made for these streams
                 limit.check(stream, model)
         resolution = max((limit.resolution for limit in header.limits), default=0.0)
         if resolution > model.minimum_mass and not _same(resolution, model.minimum_mass):

@@ -24,6 +24,8 @@ class Monitor:
         self._job, self._sums, self.status, self._folder = job, sums, status, folder
         self._history: list[dict[str, Any]] = []
         self._recent: deque[tuple[float, int]] = deque(maxlen=60)
+        real = np.array([not stream.synthetic for stream in job.recipe.streams])
+        self._shown = real if real.any() else ~real  # the two kinds are never summed unseen
         self._due = self._counts_due = 0.0
 
     def attach(self, connection: Connection) -> None:
@@ -65,6 +67,7 @@ class Monitor:
         if not done.area or (self._history and self._history[-1]["done"] == done.area):
             return
         gaps = gaps_above_minimum(self._sums.tally, self._job)
+        gaps = gaps.where(self._shown[gaps.index("stream")])
         count, error, _ = gaps.estimate(KINDS, done.per_group(self._job.recipe.tree_groups))
         step = {
             "done": done.area,
@@ -82,10 +85,12 @@ class Monitor:
 
     def _labels(self) -> dict[str, Any]:
         recipe, profiles = self._job.recipe, list(self._job.profiles)
+        kind = "" if self._shown.all() else " real"
+        kind = " synthetic" if all(stream.synthetic for stream in recipe.streams) else kind
         streams = (
             recipe.streams[0].name
             if len(recipe.streams) == 1
-            else f"{len(recipe.streams)} streams together"
+            else f"{self._shown.sum()}{kind} streams together"
         )
         return {
             "title": f"{streams}: expected gaps above {recipe.model.minimum_size:g}°",

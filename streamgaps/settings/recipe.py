@@ -16,7 +16,10 @@ from streamgaps.settings.base import Count, Number, Settings, Whole, one_or_many
 from streamgaps.settings.model import Angle, Erkal16, Model
 from streamgaps.settings.semi_analytic import Cosmology, SemiAnalytic
 from streamgaps.streams import Stream
+from streamgaps.streams.catalogue import MOST_STREAMS, catalogue, real_streams
+from streamgaps.streams.table import read_streams
 
+_STREAM_KEYS = {"streams", "catalogue", "stream_table"}
 _PLURALS = {
     "stream": "streams",
     "profile": "profiles",
@@ -67,6 +70,9 @@ class Recipe(Settings):
     population: Annotated[tuple[_Source, ...], one_or_many, _some] = ("semi-analytic",)
     allow_unfinished: bool = False
     streams: Annotated[tuple[Stream, ...], one_or_many, _some] = (Stream.model_validate("Pal 5"),)
+    # `load_recipe` turns these two into `streams`.
+    catalogue: Annotated[Count, Field(le=MOST_STREAMS)] | None = None
+    stream_table: _Source | None = None
     profiles: Annotated[tuple[_Profile, ...], one_or_many, _some, _distinct] | None = None
     measures: Annotated[tuple[_Measure, ...], one_or_many, _some, _distinct] = MEASURES
     thresholds: Annotated[tuple[_Threshold, ...], one_or_many, _some, _sorted] = (
@@ -90,6 +96,12 @@ class Recipe(Settings):
     erkal16: Erkal16 = Erkal16()
     chunks: Chunks = Chunks()
 
+    @field_validator("precision", "catalogue", mode="before")
+    @classmethod
+    def _false_is_unset(cls, value: Any) -> Any:
+        """TOML has no null."""
+        return None if value is False else value
+
     @field_validator("streams")
     @classmethod
     def _names_differ(cls, streams: tuple[Stream, ...]) -> tuple[Stream, ...]:
@@ -104,11 +116,16 @@ def load_recipe(source: str | os.PathLike[str] | None, overrides: Mapping[str, A
     """The recipe in a file or of a built-in name, with `overrides` laid over it."""
     path = None if source is None else find_shipped(source, "workflow", "recipe")
     values = {} if path is None else _with_plurals(read_toml(path), f"{path}: ")
-    if path is not None and "population" in values:
-        values["population"] = _beside(path, values["population"])
+    if path:
+        values |= {
+            key: _beside(path, values[key])
+            for key in values.keys() & {"population", "stream_table"}
+        }
     given = _with_plurals({key: value for key, value in overrides.items() if value is not None}, "")
     if "streams" in given:
         given["streams"] = _as_described(given["streams"], values.get("streams"))
+    if given.keys() & _STREAM_KEYS:
+        values = {key: value for key, value in values.items() if key not in _STREAM_KEYS}
     from_file = values.keys() - given.keys()
     for key, value in given.items():
         if isinstance(value, Mapping) and isinstance(values.get(key), dict):
@@ -116,7 +133,23 @@ def load_recipe(source: str | os.PathLike[str] | None, overrides: Mapping[str, A
             from_file.add(key)
         else:
             values[key] = value
-    return Recipe.checked(values, lambda key: str(path) if key in from_file else "")
+    if values.get("catalogue") is True:
+        values["catalogue"] = len(real_streams())
+    recipe = Recipe.checked(values, lambda key: str(path) if key in from_file else "")
+    return _with_all_streams(recipe)
+
+
+def _with_all_streams(recipe: Recipe) -> Recipe:
+    if not (recipe.catalogue or recipe.stream_table):
+        return recipe
+    streams: list[Any] = list(recipe.streams) if "streams" in recipe.model_fields_set else []
+    if recipe.catalogue:
+        streams += [entry.settings for entry in catalogue(recipe.catalogue)]
+    if recipe.stream_table:
+        streams += read_streams(Path(recipe.stream_table).expanduser())
+    return Recipe.checked(
+        dict(recipe) | {"streams": streams, "catalogue": None, "stream_table": None}
+    )
 
 
 def _with_plurals(values: Mapping[str, Any], origin: str) -> dict[str, Any]:
