@@ -11,6 +11,7 @@ import numpy as np
 from galpy.orbit import Orbit
 from galpy.potential import LogarithmicHaloPotential, MovingObjectPotential, PlummerPotential
 from matplotlib.figure import Figure
+from scipy.ndimage import gaussian_filter1d
 
 from benchmarks.pages import DOCS, fill, table
 from streamgaps.physics.gaps.shapes import Shaper
@@ -70,11 +71,14 @@ def particles(one: Encounter, y: np.ndarray, offset: float = 0.0) -> np.ndarray:
     during = np.linspace(-PASSAGE, PASSAGE, 801) / TIME
     subhalo.integrate(during, HOST, method="dop853_c")
     sphere = PlummerPotential(amp=G * one.mass / (RADIUS * SPEED**2), b=one.scale / RADIUS)
+    # Even steps, three to a crossing, since an adaptive step could leap over the subhalo.
+    steps = max(int(3 * (during[-1] - during[0]) / one.crossing), 100)
+    both = HOST + MovingObjectPotential(subhalo, pot=sphere)
     stars.integrate(
-        during[::4],
-        HOST + MovingObjectPotential(subhalo, pot=sphere),
+        during[[0, -1]],
+        both,
         method="rk4_c",
-        dt=(during[4] - during[0]) / 4,
+        dt=(during[-1] - during[0]) / steps,
         progressbar=False,
     )
     stars = stars(during[-1])
@@ -85,11 +89,14 @@ def particles(one: Encounter, y: np.ndarray, offset: float = 0.0) -> np.ndarray:
 
 def densities(one: Encounter, *, warm: bool) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Bin edges in degrees, and the density in each from particles and from the model."""
-    y = one.scale * np.sinh(np.linspace(-1, 1, 601) * np.arcsinh(38 / one.scale))
-    edges = np.linspace(-1, 1, 601) * min(30 * one.scale + 6 * warm, 25)
+    y = one.scale * np.sinh(np.linspace(-1, 1, 401) * np.arcsinh(38 / one.scale))
+    edges = np.linspace(-1, 1, 601) * min(22 * one.scale, 25)
     # A quiet start: cold streams at even steps of speed, with Gaussian weights.
-    offsets = np.linspace(-3.5, 3.5, 43) if warm else np.zeros(1)
-    weights = np.exp(-0.5 * offsets**2) / np.exp(-0.5 * offsets**2).sum()
+    offsets = np.linspace(-3.5, 3.5, 35) if warm else np.zeros(1)
+    # Each is blurred over one step, which hides its caustics, and the weights supply the rest.
+    blur = offsets[1] - offsets[0] if warm else 0.0
+    weights = np.exp(-0.5 * offsets**2 / (1 - blur**2))
+    weights /= weights.sum()
     mass = weights @ [
         mass_left_of(y, particles(one, y, PAL5.dispersion * offset), edges) for offset in offsets
     ]
@@ -103,7 +110,12 @@ def densities(one: Encounter, *, warm: bool) -> tuple[np.ndarray, np.ndarray, np
     )
     shape = Shaper().shape(case.encounter, case.perturber(), 0, PAL5, "refilled" if warm else "sky")
     angle = np.degrees(edges / RADIUS)
-    return angle, np.diff(mass) / np.diff(edges), np.interp(0.5 * (angle[1:] + angle[:-1]), *shape)
+    density = np.diff(mass) / np.diff(edges)
+    if warm:
+        density = gaussian_filter1d(
+            density, blur * PAL5.dispersion * one.age * KPC / (edges[1] - edges[0])
+        )
+    return angle, density, np.interp(0.5 * (angle[1:] + angle[:-1]), *shape)
 
 
 def compared(one: Encounter, angle: np.ndarray, real: np.ndarray, model: np.ndarray) -> list[str]:
@@ -114,7 +126,7 @@ def compared(one: Encounter, angle: np.ndarray, real: np.ndarray, model: np.ndar
         for d, depth in zip((model, real), depths, strict=True)
     ]
     described = [f"{one.mass:.0e}", f"{one.w_perp:.0f}", f"{one.crossing:.2f}", f"{real.min():.2f}"]
-    return [*described, f"{depths[0] / depths[1] - 1:+.0%}", f"{widths[0] / widths[1] - 1:+.0%}"]
+    return [*described, f"{depths[0] / depths[1] - 1:+.1%}", f"{widths[0] / widths[1] - 1:+.1%}"]
 
 
 @styled

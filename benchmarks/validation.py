@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import streamgaps
 from benchmarks.pages import DOCS, fill, table
+from benchmarks.replay import replay
 from streamgaps.populations.dataset import columns_of, tracks_of
 from streamgaps.report.numbers import with_error
 from streamgaps.report.style import COLUMN_WIDTH, band, finish, styled
@@ -39,6 +40,7 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "release at the bound radius": {"release": "bound"},
     "Parkinson et al.'s own constants": PCH,
     "10% weaker stripping and heating": {"stripping_efficiency": 2.655, "heating_efficiency": 2.43},
+    "a coarse time step, 1.0": {"time_step": 1.0},
     "with the disc": {"disc": True},
 }
 
@@ -198,3 +200,4 @@ if __name__ == "__main__":
     populations(sys.argv[1], sys.argv[2:])
     counts(sys.argv[2:])
     variants()
+    fill("validation.md", "replay", replay(sys.argv[2]))

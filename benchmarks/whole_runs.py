@@ -70,18 +70,19 @@ def scaling(folder: Path) -> None:
             "--out",
             folder / f"{trees}-{workers}",
         )
-        for trees, workers in ((30, 2), (300, 2), (300, 1))
+        for trees, workers in ((24, 2), (240, 2), (24, 1), (240, 1))
     }
-    small, large, alone = runs.values()
+    small, large, small_alone, alone = runs.values()
+    speed_up = (alone.wall - small_alone.wall) / (large.wall - small.wall)
     row(
         "two workers over one",
-        f"{alone.wall / large.wall:.2f}×",
-        f"300 trees, start-up included: {alone.wall:.0f} s and {large.wall:.0f} s",
+        f"{speed_up:.2f}×",
+        f"from 24 trees to 240; with start-up, {alone.wall / large.wall:.2f}× at 240",
     )
     row(
         "ten times the trees",
         f"{large.wall / small.wall:.1f}× the time, {large.memory / small.memory:.2f}× the memory",
-        "300 trees over 30",
+        "240 trees over 24",
     )
 
 

@@ -37,7 +37,13 @@ def read_text(path: Path) -> str:
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding)
-    except UnicodeDecodeError:
+    except UnicodeDecodeError as error:
+        if encoding != "utf-8" or not data.decode(errors="ignore").isascii():
+            line = data.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"{path}, line {line}: this is not valid {encoding.upper()}, as the rest is. "
+                "Retype it."
+            ) from None
         text = data.decode("cp1252", errors="replace")
         if "\0" not in text:
             warn(f"{path} is not UTF-8, and was read as Windows-1252. Check any accented names.")

@@ -62,11 +62,12 @@ def test_a_table_as_it_is_saved_gives_the_clean_ones_counts(tmp_path, form):
     ("row", "message"),
     [
         ("MINE,3,3,3,", "row 4, column name: 'MINE' repeats row 3"),
+        ("Total,32.5,13.25,0.7,", "row 4, column name: 'Total' looks like a summary"),
         ("c,-3,3,3,", "row 4, column radius: it is -3"),
         ("c,3,3,3400,", "row 4, column age: 3400 Gyr is above the limit"),
         ("".join(f"s{k},3,3,3,\n" for k in range(100_000)), "more than 100,000 rows"),
     ],
-    ids=["duplicated", "negative", "wrong unit", "too long"],
+    ids=["duplicated", "a total", "negative", "wrong unit", "too long"],
 )
 def test_a_bad_table_is_refused_by_row_and_column(tmp_path, row, message):
     (tmp_path / "mine.csv").write_text(CLEAN + row, "utf-8")

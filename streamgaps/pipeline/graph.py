@@ -18,6 +18,7 @@ from streamgaps.populations.base import Population, Reader, split
 # A chunk aims at about ten seconds, which is this many rotations of a tree for a stream like Pal 5.
 _CHUNK_WORK = 20_000
 _FEWEST_CHUNKS = 32  # so that a small run still fills a laptop
+_MANY_CHUNKS = 2000
 _FEWEST_ROTATIONS = 32  # below this, preparing a row costs as much as turning it
 _BATCH_AGES = 60.0  # Gyr, summed over the streams of one task, which bounds its memory
 _FAN_IN = 8
@@ -35,11 +36,15 @@ class Planner:
     def chunks(self, block: Block) -> Iterator[tuple[range, Iterator[range]]]:
         """Each range of trees, with the ranges of rotations that share its rows."""
         chosen = self.job.recipe.chunks
-        work = min(_CHUNK_WORK / self._relative_cost(), block.area / _FEWEST_CHUNKS)
-        most_trees = min(population.trees_per_piece for population, _ in self._sources)
+        # A job that could fill a thousand workers gets longer chunks, so that the scheduler keeps
+        # up.
+        usual = _CHUNK_WORK / self._relative_cost()
+        stretch = 2 if block.area > _MANY_CHUNKS * usual else 1
+        work = min(stretch * usual, block.area / _FEWEST_CHUNKS)
+        most_trees = stretch * min(population.trees_per_piece for population, _ in self._sources)
         if self._sources[0][0].whole_trees:  # growing them is most of the work, so share that out
             most_trees = min(most_trees, int(work / len(block.rotations)))
-            work = min(_CHUNK_WORK / self._relative_cost(), max(work, len(block.rotations)))
+            work = min(stretch * usual, max(work, len(block.rotations)))
         fewest_rotations = min(_FEWEST_ROTATIONS, len(block.rotations))
         trees = chosen.trees or _even(len(block.trees), min(most_trees, work / fewest_rotations))
         rotations = chosen.rotations or _even(len(block.rotations), work / trees)

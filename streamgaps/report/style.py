@@ -94,14 +94,13 @@ def finish(
         axes.set(xticks=[], yticks=[])
         return
     axes.set(xscale="log" if logx else "linear", yscale="log" if logy else "linear")
+    labels = axes.get_legend_handles_labels()[1]
+    crowded = len(labels) > 4  # then the legend gets a strip of its own, above the lines
     if logy:
-        axes.set_ylim(max(heights.min() / 2, heights.max() * 1e-6), heights.max() * 3)
+        low, high = max(heights.min() / 2, heights.max() * 1e-6), heights.max() * 2
+        axes.set_ylim(low, high * (high / low) ** (0.27 if crowded else 0.03))
     else:
         axes.set_ylim(bottom=0)
-    if axes.get_legend_handles_labels()[0]:
-        axes.legend(
-            title=legend or None,
-            title_fontsize=7,
-            ncols=2 if len(axes.lines) > 4 else 1,
-            columnspacing=1,
-        )
+    if labels:
+        place: Any = {"ncols": 3, "loc": "upper center", "columnspacing": 1} if crowded else {}
+        axes.legend(title=legend or None, title_fontsize=7, **place)

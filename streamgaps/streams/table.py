@@ -35,6 +35,10 @@ def read_streams(path: Path) -> list[Stream]:
             raise record.fault(
                 "name", f"{name!r} repeats {rows[key]}. Remove or rename one of them."
             )
+        if key in ("total", "totals", "sum", "mean", "average"):
+            raise record.fault(
+                "name", f"{name!r} looks like a summary of the others. Remove the row."
+            )
         rows[key] = record.where.rpartition(", ")[2]
         for column, largest in _LARGEST.items():
             value, unit = record.values.get(column, 1.0), COLUMNS[column].unit

@@ -50,6 +50,7 @@ def test_every_form_reads_as_the_clean_one(tmp_path, content):
         ("name,lenght\na,1\n", "no column length. Is it 'lenght'"),
         ("name,length,Length [pc]\na,1,2\n", "both give length"),
         ("name,length [Gyr]\na,1\n", "cannot use the unit 'Gyr'"),
+        ("name,length\nö,1\n".encode() + b"\xff,2\n", "line 3: this is not valid UTF-8"),
         ("name,length\n", "no rows"),
         ("", "no column name, length"),
         ("name,length\n" + "a,1\n" * 4, "more than 3 rows"),
