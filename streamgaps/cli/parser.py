@@ -89,7 +89,7 @@ def build_parser() -> argparse.ArgumentParser:
     _folder(command("cancel", "watching:cancel", "end a run's driver and its workers"))
 
     ingest = command(
-        "ingest", "populations:ingest", "turn Galacticus outputs into one population store"
+        "ingest", "populations:ingest", "turn Galacticus outputs, or a table, into a store"
     )
     ingest.add_argument("files", nargs="+", metavar="FILE", help="HDF5 files, or patterns")
     _output_flags(ingest, "STORE", "the zarr store to write", required=True)

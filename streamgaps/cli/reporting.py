@@ -2,8 +2,8 @@
 
 import argparse
 
-from streamgaps.report.folder import RESULTS, open_results
-from streamgaps.report.page import REPORT, write_report
+from streamgaps.report.folder import REPORT, RESULTS, open_results
+from streamgaps.report.page import write_report
 
 
 def report(options: argparse.Namespace) -> None:

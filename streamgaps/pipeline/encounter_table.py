@@ -22,7 +22,6 @@ from streamgaps.pipeline.job import Job
 from streamgaps.pipeline.ledger import Block
 from streamgaps.populations.base import Reader
 
-ENCOUNTERS = "encounters.parquet"
 _UNITS = {
     "weight": "gaps per stream",
     "mass": "Msun",
@@ -38,7 +37,7 @@ _UNITS = {
 
 
 def write_encounters(
-    client: Client, planner: Planner, block: Block, folder: Path, tend: Callable[[], None]
+    client: Client, planner: Planner, block: Block, target: Path, tend: Callable[[], None]
 ) -> None:
     job = planner.job
     profile, measure, threshold = job.headline
@@ -63,7 +62,7 @@ def write_encounters(
                         tabulate, reader, job, batches, rotations, block.area, schema
                     )
 
-    with atomically(folder / ENCOUNTERS) as draft, pq.ParquetWriter(draft, schema) as writer:
+    with atomically(target) as draft, pq.ParquetWriter(draft, schema) as writer:
         for table in in_order(client, tasks(), "tabulate", tend):
             writer.write_table(table)
 

@@ -33,7 +33,6 @@ ROW_VARIABLES = {
     "virial_radius": Variable(("row",), "kpc", "virial radius at infall"),
     "scale_radius": Variable(("row",), "kpc", "NFW scale radius at infall"),
     "bound_radius": Variable(("row",), "kpc", "radius that holds the bound mass"),
-    "family": Variable(("row",), "1", "label shared by subhalos that joined the host together"),
     "table_radius": Variable(("row", "table_point"), "kpc", "radii of the stripped profile"),
     "table_mass": Variable(("row", "table_point"), "Msun", "mass inside those radii"),
 }
@@ -117,7 +116,7 @@ def first_fault(name: str, column: Floats) -> tuple[int, str] | None:
     tests = [(~np.isfinite(flat), "NaN or infinite")]
     if name in ("mass", "weight"):
         tests.append((flat < 0, "negative"))
-    elif name not in (*REQUIRED, "family"):
+    elif name not in REQUIRED:
         tests.append((flat <= 0, "not positive"))
     for bad, reason in tests:
         if bad.any():

@@ -13,6 +13,7 @@ from streamgaps.files import atomically, write_text
 from streamgaps.tables.writing import as_csv
 
 RESULTS, COUNTS = "results.zarr", "counts.csv"
+REPORT, ENCOUNTERS = "report.html", "encounters.parquet"
 
 
 def save_results(results: xr.Dataset, folder: Path) -> bool:

@@ -14,13 +14,14 @@ import xarray as xr
 from streamgaps.files import atomically, make_folder, write_text
 from streamgaps.report import ranking
 from streamgaps.report.charts import CHARTS, Chart, draw
+from streamgaps.report.folder import REPORT
 from streamgaps.report.headline import headline, without
 from streamgaps.report.latex import counts_latex
 from streamgaps.report.numbers import with_error
 from streamgaps.report.style import styled
 from streamgaps.tables.writing import as_csv
 
-REPORT, FIGURES, LATEX = "report.html", "figures", "counts.tex"
+FIGURES, LATEX = "figures", "counts.tex"
 _MOST_TABLES = 3
 
 

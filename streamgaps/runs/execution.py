@@ -11,7 +11,7 @@ import xarray as xr
 from distributed import KilledWorker
 
 from streamgaps.clusters.connection import Connection
-from streamgaps.errors import InputError
+from streamgaps.errors import InputError, warn
 from streamgaps.interrupts import uninterrupted
 from streamgaps.pipeline.checkpoint import Checkpoint
 from streamgaps.pipeline.driver import Driver
@@ -22,7 +22,7 @@ from streamgaps.pipeline.precision import next_target
 from streamgaps.pipeline.results import results_now
 from streamgaps.pipeline.tally import Sums
 from streamgaps.populations.base import Population
-from streamgaps.report.folder import save_results
+from streamgaps.report.folder import ENCOUNTERS, REPORT, RESULTS, save_results
 from streamgaps.runs.folder import claimed, resume
 from streamgaps.runs.monitor import Monitor
 from streamgaps.runs.status import Status
@@ -62,13 +62,22 @@ def execute(
             run.finish(connect, folder, overwrite=overwrite)
             results = results_now(sums.tally, job, sums.done)
             if folder:
-                with uninterrupted():
-                    changed = save_results(results, folder)
-                if job.recipe.report and (changed or not (folder / "report.html").exists()):
-                    from streamgaps.report.page import write_report  # matplotlib is slow to import
-
-                    write_report(results, folder)
+                _save(results, job, folder)
             return results
+
+
+def _save(results: xr.Dataset, job: Job, folder: Path) -> None:
+    with uninterrupted():
+        changed = save_results(results, folder)
+    report = folder / REPORT
+    current = report.exists() and report.stat().st_mtime >= (folder / RESULTS).stat().st_mtime
+    if job.recipe.report and (changed or not current):
+        from streamgaps.report.page import write_report  # matplotlib is slow to import
+
+        write_report(results, folder)
+    for name, made in ((REPORT, job.recipe.report), (ENCOUNTERS, job.recipe.encounter_table)):
+        if changed and not made and (folder / name).exists():
+            warn(f"{folder / name} is from an earlier run, and does not match these results.")
 
 
 @contextlib.contextmanager
@@ -125,15 +134,18 @@ class _Run:
 
     def _tabulate(self, connection: Connection, folder: Path) -> None:
         """A second pass, since its rows are too many for a checkpoint."""
-        from streamgaps.pipeline.encounter_table import (
-            write_encounters,
-        )  # pyarrow is slow to import
+        # pyarrow is slow to import.
+        from streamgaps.pipeline.encounter_table import write_encounters
 
         if self.checkpoint:
             self.checkpoint.save()
         planner, block = Planner(self.job, self.population), self.sums.done.extent
         write_encounters(
-            connection.client, planner, block, folder, lambda: connection.tend(len(block.trees))
+            connection.client,
+            planner,
+            block,
+            folder / ENCOUNTERS,
+            lambda: connection.tend(len(block.trees)),
         )
 
     def _begin(

@@ -15,7 +15,7 @@ from streamgaps.files import make_folder, remove
 from streamgaps.pipeline.checkpoint import CHECKPOINT, Checkpoint
 from streamgaps.pipeline.job import Job
 from streamgaps.pipeline.tally import Sums
-from streamgaps.report.folder import COUNTS, RESULTS
+from streamgaps.report.folder import COUNTS, REPORT, RESULTS
 from streamgaps.runs.status import Status
 
 
@@ -63,7 +63,9 @@ def resume(folder: Path, job: Job, *, overwrite: bool) -> tuple[Checkpoint, Sums
     checkpoint = Checkpoint(folder, job.identity, job.block)
     if overwrite:
         return checkpoint, Sums()
-    if not checkpoint.exists and any((folder / name).exists() for name in (RESULTS, COUNTS)):
+    if not checkpoint.exists and any(
+        (folder / name).exists() for name in (RESULTS, COUNTS, REPORT)
+    ):
         raise InputError(
             f"{folder} holds results, and no checkpoint. Choose another --out, or pass --overwrite."
         )

@@ -45,7 +45,7 @@ class SemiAnalytic(Settings):
     heating_correlation: Annotated[Number, Field(ge=-1, le=1)] = -0.333
     merging_radius: Annotated[Number, Field(ge=1e-3, lt=1)] = 0.01
     release: Literal["tidal", "bound"] = "tidal"
-    time_step: Annotated[Number, Field(ge=0.02, le=2)] = 0.4
+    time_step: Annotated[Number, Field(ge=0.02, le=1)] = 0.4
     disc: bool = False
     disc_mass: Mass = 5e10
     disc_radius: Length = 2.6

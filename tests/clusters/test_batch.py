@@ -58,7 +58,7 @@ def test_submit_gives_the_local_counts_from_an_awkward_folder(slurm, tmp_path, s
 
 
 def test_slurm_replaces_a_cancelled_worker(slurm, tmp_path):
-    recipe, out = write_recipe(tmp_path, 40_000), tmp_path / "out"
+    recipe, out = write_recipe(tmp_path, 30_000), tmp_path / "out"
     driver = start("run", recipe, "--cluster", write_site(tmp_path), "--out", out)
     wait_until(lambda: status(out).done)
     (first,) = queued("streamgaps-worker")

@@ -173,7 +173,7 @@ def test_mass_never_grows_after_infall_and_sub_subhalos_are_released():
     assert (rows["mass"] <= tree.branches["mass"][rows["branch"]] * (1 + 1e-9)).all()
     assert np.isfinite(rows.tolist()).all()
     today = rows[rows["snapshot"] == 130]
-    family = tree.branches["family"][today["branch"]]
+    family = np.cumsum(tree.branches["depth"] == 1)[today["branch"]]
     largest = today[family == np.bincount(family).argmax()]
     assert np.ptp(largest["x"]) > 100
 

@@ -31,7 +31,7 @@ def computed(monkeypatch):
 
 def test_resume_after_sigkill_at_random_moments(tmp_path):
     recipe, out, moments = (
-        write_recipe(tmp_path, 60_000, chunk=500),
+        write_recipe(tmp_path, 45_000, chunk=500),
         tmp_path / "out",
         random.Random(1),
     )

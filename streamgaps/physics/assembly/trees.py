@@ -16,7 +16,7 @@ from streamgaps.physics.units import Floats, Records
 # depth first, so that a halo's hosts, at every level, are the last ones listed at each depth.
 BRANCH = np.dtype(
     [("key", np.uint64)]
-    + [(name, np.int64) for name in ("depth", "family", "first_stage", "last_stage")]
+    + [(name, np.int64) for name in ("depth", "first_stage", "last_stage")]
     + [(name, np.float64) for name in ("mass", "weight", "barrier")]
 )
 # The growth of a branch that has subhalos, latest first. `amplitude` is 4π ρ_s r_s³.
@@ -67,7 +67,7 @@ def _grow(
 ) -> tuple[int, int]:
     """The numbers of branches and stages, or zeros if there is not room for them."""
     root = pending[0]
-    root["key"], root["depth"], root["family"] = tree_key(seed, _TREES, tree), 0, 0
+    root["key"], root["depth"] = tree_key(seed, _TREES, tree), 0
     root["mass"], root["weight"] = rules.host_mass, 1.0
     root["barrier"] = math.exp(background.barriers.log_start)
     waiting, count, used = 1, 0, 0
@@ -77,8 +77,6 @@ def _grow(
         waiting -= 1
         branches[count] = pending[waiting]
         branch = branches[count]
-        if branch["depth"] == 1:
-            branch["family"] = count
         children, length = _follow(
             branch, background, branching, rules, pending[waiting:], stages[used:]
         )
@@ -186,7 +184,7 @@ def _draw_mass(rates: Floats, place: tuple[int, float], low: float, high: float,
 def _set_child(
     child: np.void, parent: np.void, key: Key, mass: float, barrier: float, rules: TreeRules
 ) -> None:
-    child["key"], child["depth"], child["family"] = key, parent["depth"] + 1, parent["family"]
+    child["key"], child["depth"] = key, parent["depth"] + 1
     child["mass"], child["weight"], child["barrier"] = (
         mass,
         1.0 / kept_fraction(mass, rules),

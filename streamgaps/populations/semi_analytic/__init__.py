@@ -38,7 +38,6 @@ VARIABLES = (
     "virial_radius",
     "scale_radius",
     "bound_radius",
-    "family",
 )
 _MOST_BRANCHES = 3e6
 
@@ -187,7 +186,6 @@ def grow(
             "mass": rows["mass"].copy(),
             "bound_radius": rows["bound_radius"].copy(),
             "weight": tree.branches["weight"][branch],
-            "family": tree.branches["family"].astype(float)[branch],
             "infall_mass": at_infall["mass"][branch],
             "virial_radius": at_infall["virial_radius"][branch],
             "scale_radius": at_infall["scale_radius"][branch],
