@@ -6,6 +6,7 @@ dependencies:
   - python>=3.11
   - astropy>=6.1
   - bokeh>=3.4
+  - cloudpickle>=3
   - colossus>=1.3
   - matplotlib-base>=3.9
   - openpyxl>=3.1

@@ -10,18 +10,39 @@ from streamgaps.errors import InputError, InputWarning
 
 if TYPE_CHECKING:
     from streamgaps import figures
-    from streamgaps.api import flyby, ingest, open_population, open_results, predict, run
+    from streamgaps.api import (
+        DarkMatter,
+        DensityProfile,
+        compare,
+        distribution,
+        flyby,
+        forecast,
+        ingest,
+        likelihood,
+        open_population,
+        open_results,
+        predict,
+        run,
+        simulator,
+    )
 
 __all__ = [
+    "DarkMatter",
+    "DensityProfile",
     "InputError",
     "InputWarning",
+    "compare",
+    "distribution",
     "figures",
     "flyby",
+    "forecast",
     "ingest",
+    "likelihood",
     "open_population",
     "open_results",
     "predict",
     "run",
+    "simulator",
 ]
 
 

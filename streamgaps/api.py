@@ -2,7 +2,7 @@
 
 import contextlib
 import os
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -13,7 +13,14 @@ from distributed import Client, default_client
 from streamgaps import flybys
 from streamgaps.clusters.connection import Connection
 from streamgaps.clusters.local import local_client
+from streamgaps.dark_matter.base import DarkMatter, DensityProfile
 from streamgaps.errors import InputError
+from streamgaps.inference import counts
+from streamgaps.inference.forecast import forecast as forecast_of
+from streamgaps.inference.likelihood import Likelihood, observe
+from streamgaps.inference.likelihood import compare as compare_with
+from streamgaps.inference.mocks import Simulator
+from streamgaps.inference.survey import survey_of
 from streamgaps.pipeline.graph import Planner
 from streamgaps.pipeline.ledger import Ledger
 from streamgaps.pipeline.results import results_later
@@ -25,9 +32,24 @@ from streamgaps.runs.populating import save_population
 from streamgaps.runs.preparation import prepare
 from streamgaps.settings.recipe import load_recipe
 
-__all__ = ["flyby", "ingest", "open_population", "open_results", "predict", "run"]
+__all__ = [
+    "DarkMatter",
+    "DensityProfile",
+    "compare",
+    "distribution",
+    "flyby",
+    "forecast",
+    "ingest",
+    "likelihood",
+    "open_population",
+    "open_results",
+    "predict",
+    "run",
+    "simulator",
+]
 
 PathLike = str | os.PathLike[str]
+Streams = str | Sequence[str] | None
 
 
 def predict(recipe: PathLike | None = None, **settings: Any) -> xr.Dataset:
@@ -92,6 +114,44 @@ def flyby(table: PathLike, thresholds: Sequence[float] = flybys.THRESHOLDS) -> x
     levels = load_recipe(None, {"thresholds": thresholds}).thresholds
     rows = [flybys.describe(one, levels) for one in flybys.read_flybys(Path(table).expanduser())]
     return xr.Dataset.from_dataframe(pd.DataFrame(rows).rename_axis("flyby"))
+
+
+def distribution(
+    results: xr.Dataset, selection: Any = None, streams: Streams = None, **chosen: Any
+) -> xr.Dataset:
+    """The probability of seeing N gaps, in each stream and in all together, under each model.
+
+    `selection` is a dict of `threshold` or `depth`, `least_size`, `background` and
+    `completeness(depth, size)`; or a list of them, each with its `stream`; or a table of them.
+    `chosen` may name the `profile` and `measure`.
+    """
+    return counts.distribution(survey_of(results, selection, streams, **chosen))
+
+
+def forecast(
+    results: xr.Dataset, selection: Any = None, streams: Streams = None, **chosen: Any
+) -> xr.Dataset:
+    """How strongly the streams tell each model from cold dark matter, and how many it takes."""
+    return forecast_of(survey_of(results, selection, streams, **chosen))
+
+
+def compare(results: xr.Dataset, observed: Any, selection: Any = None, **chosen: Any) -> xr.Dataset:
+    """Each model's likelihood and each family's 95% limit, given a table of observed counts."""
+    return compare_with(*observe(results, observed, selection, **chosen))
+
+
+def likelihood(
+    results: xr.Dataset, observed: Any, selection: Any = None, **chosen: Any
+) -> Callable[..., float]:
+    """ln L as a plain function for samplers: `f("cold")`, or `f("warm", 4.2)` between models."""
+    return Likelihood(*observe(results, observed, selection, **chosen))
+
+
+def simulator(
+    results: xr.Dataset, selection: Any = None, streams: Streams = None, **chosen: Any
+) -> Callable[..., pd.DataFrame]:
+    """A function that lists the gaps seen in one mock host: `f("warm", 4.2, seed=1)`."""
+    return Simulator(survey_of(results, selection, streams, **chosen))
 
 
 @contextlib.contextmanager

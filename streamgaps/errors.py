@@ -23,9 +23,14 @@ def suggestion(word: str, choices: Iterable[str]) -> str:
     >>> suggestion("plumer", ["point", "plummer"])
     "Did you mean 'plummer'? Choose from: point, plummer."
     """
-    by_folded = {choice.casefold(): choice for choice in choices}
-    nearest = difflib.get_close_matches(word.casefold(), by_folded, n=1, cutoff=0.5)
+    choices = list(dict.fromkeys(choices))
+    by_folded = {_folded(choice): choice for choice in choices}
+    nearest = difflib.get_close_matches(_folded(word), by_folded, n=1, cutoff=0.5)
     hints = [f"Did you mean {by_folded[nearest[0]]!r}?"] if nearest else []
-    if len(by_folded) <= 25:
-        hints.append(f"Choose from: {', '.join(by_folded.values())}.")
+    if 0 < len(choices) <= 25:
+        hints.append(f"Choose from: {', '.join(choices)}.")
     return " ".join(hints)
+
+
+def _folded(word: str) -> str:
+    return word.casefold().replace(" ", "")

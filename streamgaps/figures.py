@@ -1,7 +1,7 @@
 """The report's figures, as functions that return matplotlib Figures.
 
-Each takes a results dataset, and optionally the `stream`, `profile`, `measure` and `threshold` to
-hold fixed. Those default to the run's headline.
+Most take a results dataset, and optionally the `stream`, `dark_matter`, `profile`, `measure` and
+`threshold` to hold fixed. Those default to the run's headline.
 """
 
 from typing import Any
@@ -9,15 +9,21 @@ from typing import Any
 import xarray as xr
 from matplotlib.figure import Figure
 
-from streamgaps.errors import InputError, suggestion
-from streamgaps.report.charts import draw
-from streamgaps.report.headline import headline
+from streamgaps.errors import InputError
+from streamgaps.headline import checked_case, whole
+from streamgaps.inference.selection import StreamFinder
+from streamgaps.report import inference_charts
+from streamgaps.report.charts import Chart, draw
 
 __all__ = [
+    "count_distribution",
+    "counts_by_dark_matter",
     "counts_by_mass",
     "counts_by_profile",
     "counts_by_radius",
     "counts_by_stream",
+    "forecast",
+    "likelihood",
     "mass_function",
     "radial_distribution",
     "sizes_by_mass",
@@ -77,16 +83,43 @@ def radial_distribution(results: xr.Dataset, **chosen: Any) -> Figure:
     return _figure("radial_distribution", results, chosen)
 
 
+def count_distribution(distribution: xr.Dataset, stream: str | None = None) -> Figure:
+    """The chance of each count, from what `streamgaps.distribution` returns."""
+    _require(distribution, "probability", "distribution")
+    name = stream and StreamFinder(distribution["stream"].values.tolist()).require(stream, "stream")
+    return inference_charts.count_distribution(distribution, name).figure
+
+
+def counts_by_dark_matter(forecast: xr.Dataset) -> Figure:
+    """Counts over cold's, from what `streamgaps.forecast` returns. It needs a family of models."""
+    _require(forecast, "significance", "forecast")
+    return _drawn("counts_by_dark_matter", inference_charts.counts_by_dark_matter(forecast))
+
+
+def forecast(forecast: xr.Dataset) -> Figure:
+    """Significance against the number of streams, from what `streamgaps.forecast` returns."""
+    _require(forecast, "significance", "forecast")
+    return inference_charts.forecast(forecast).figure
+
+
+def likelihood(comparison: xr.Dataset) -> Figure:
+    """The likelihood, from what `streamgaps.compare` returns. It needs a family of models."""
+    _require(comparison, "log_likelihood", "compare")
+    return _drawn("likelihood", inference_charts.likelihood(comparison))
+
+
+def _require(dataset: xr.Dataset, variable: str, function: str) -> None:
+    if variable not in dataset:
+        raise InputError(
+            f"This dataset has no {variable}. Give what streamgaps.{function} returns."
+        )
+
+
 def _figure(name: str, results: xr.Dataset, chosen: dict[str, Any]) -> Figure:
-    for axis, label in chosen.items():
-        if axis not in (axes := headline(results)):
-            raise InputError(f"unknown keyword {axis!r}. {suggestion(axis, axes)}")
-        if label not in results[axis].values:
-            raise InputError(
-                f"these results have no {axis} {label!r}. "
-                f"{suggestion(str(label), map(str, results[axis].values))}"
-            )
-    chart = draw(name, results.compute(), headline(results, **chosen))
+    return _drawn(name, draw(name, whole(results).compute(), checked_case(results, chosen)))
+
+
+def _drawn(name: str, chart: Chart | None) -> Figure:
     if chart is None:
         raise InputError(f"These results cannot give {name}. {globals()[name].__doc__}")
     return chart.figure

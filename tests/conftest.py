@@ -1,4 +1,5 @@
 import shutil
+import signal
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -10,6 +11,9 @@ from streamgaps.clusters.local import local_client
 
 settings.register_profile("quick", derandomize=True, deadline=None, max_examples=100, database=None)
 settings.load_profile("quick")
+
+# A shell's background job ignores SIGINT, and the runs that the tests interrupt would inherit that.
+signal.signal(signal.SIGINT, signal.default_int_handler)
 
 ROOT = Path(__file__).parent.parent
 FILTERED, UNFILTERED = ROOT / "tests/data/filtered.hdf5", ROOT / "tests/data/unfiltered.hdf5"

@@ -9,15 +9,17 @@ from tests.conftest import ROOT
 
 PACKAGE = ROOT / "streamgaps"
 # What each part may import of ours, beside itself and the modules that anything may use.
-ANYWHERE = {"errors", "files", "formats", "interrupts"}
+ANYWHERE = {"errors", "files", "formats", "headline", "interrupts"}
 ALLOWED = {
     "physics": set(),
     "tables": set(),
     "clusters": {"settings"},
     "populations": {"physics", "settings", "streams", "tables"},
-    "pipeline": {"physics", "settings", "streams", "populations"},
+    "dark_matter": {"physics", "settings"},
+    "inference": {"dark_matter", "settings", "streams", "tables"},
+    "pipeline": {"dark_matter", "physics", "settings", "streams", "populations"},
     "streams": {"physics", "settings", "tables"},
-    "report": {"tables"},
+    "report": {"inference", "tables"},
 }
 
 

@@ -11,6 +11,7 @@ from streamgaps.errors import suggestion
 RECIPE_FLAGS = (
     "population", "streams", "stream_table", "catalogue", "profiles", "measures", "thresholds",
     "trees", "rotations", "sampling", "seed", "precision", "encounter_table", "allow_unfinished",
+    "dark_matter",
 )  # fmt: skip
 
 
@@ -122,6 +123,24 @@ def build_parser() -> argparse.ArgumentParser:
         command("report", "reporting:report", "make a run's report again, from its results alone")
     )
 
+    summary = "how many streams tell each model from cold dark matter"
+    forecast = command("forecast", "inferring:forecast", summary)
+    _folder(forecast)
+    _survey_flags(forecast, "forecast")
+    add = forecast.add_argument
+    add("--threshold", metavar="X", help="the density below which a gap is seen")
+    add("--least-size", metavar="DEG", help="the size from which a gap is seen")
+    add("--selection", type=_path, metavar="FILE", help="a table of these, stream by stream")
+    _many(forecast, "--stream", "NAME", "only these streams")
+    add("--unflagged", action="store_true", help="only streams that suit the model")
+
+    summary = "the likelihood of observed counts, and limits on dark matter"
+    compare = command("compare", "inferring:compare", summary)
+    compare.add_argument("folder", type=_path, metavar="DIR", help="the run's output folder")
+    summary = "a table of stream, threshold, least_size and count"
+    compare.add_argument("observed", type=_path, metavar="OBSERVED.csv", help=summary)
+    _survey_flags(compare, "compare")
+
     streams = command("streams", "streams:streams", "list the catalogue of streams")
     streams.add_argument("name", nargs="*", help="only streams with this in a name")
     streams.add_argument(
@@ -168,6 +187,8 @@ def _recipe_flags(parser: argparse.ArgumentParser, *, counting: bool = True) -> 
         "NAME",
         "point, plummer, shell, constant, nfw, truncated (default: all)",
     )
+    summary = "cold (default), warm:KEV, fuzzy:EV, sidm:CM2_PER_G, or your own FILE.py:NAME"
+    _many(parser, "--dark-matter", "MODEL", summary, "dark_matter")
     _many(parser, "--measure", "NAME", "initial, sky, refilled (default: all)")
     _many(parser, "--threshold", "X", "densities below which there is a gap (default: 0.1 to 0.9)")
     add("--rotations", metavar="N", help="rotations of each tree (default: 400)")
@@ -176,6 +197,14 @@ def _recipe_flags(parser: argparse.ArgumentParser, *, counting: bool = True) -> 
     summary = "also list each encounter that opened a gap, as Parquet"
     add("--encounter-table", action="store_true", default=None, help=summary)
     _unfinished_flag(parser)
+
+
+def _survey_flags(parser: argparse.ArgumentParser, name: str) -> None:
+    add = parser.add_argument
+    add("--out", type=_path, metavar="FOLDER", help=f"for tables and figures (default: DIR/{name})")
+    add("--profile", metavar="NAME", help="default: the run's headline")
+    add("--measure", metavar="NAME", help="default: the run's headline")
+    add("--background", metavar="N", help="gaps expected from other causes, in each stream")
 
 
 def _workers_flag(parser: Any) -> None:

@@ -1,11 +1,14 @@
 """From parsed flags to a recipe and its overrides."""
 
 import argparse
+import re
 import tomllib
 from typing import Any
 
 from streamgaps.cli.parser import RECIPE_FLAGS
 from streamgaps.errors import InputError
+
+_UNITS = ("keV", "eV", "cm2/g")
 
 
 def recipe_and_overrides(options: argparse.Namespace) -> tuple[str | None, dict[str, Any]]:
@@ -24,21 +27,29 @@ def recipe_and_overrides(options: argparse.Namespace) -> tuple[str | None, dict[
             if recipe is None and len(value) > 1 and value[-1].endswith(".toml"):
                 *value, recipe = value
             if key != "population":
-                value = _items(value, key)
+                value = items(value, key)
         if value is not None:
             overrides[key] = value
     return recipe, overrides
 
 
-def _items(words: list[str], key: str) -> list[str]:
-    """Split `a,b`, and join a stream's name that was typed without quotes, as in `Pal 5`."""
-    items: list[str] = []
+def items(words: list[str], key: str) -> list[str]:
+    """Split `a,b`, and join what was typed without quotes, as in `Pal 5` or `warm 3 keV`."""
+    found: list[str] = []
     for word in words:
-        if key == "streams" and items and word.isdecimal():
-            items[-1] += f" {word}"
-        else:
-            items += filter(None, word.split(","))
-    return items
+        for part in filter(None, word.split(",")):
+            number = part[0].isdecimal() or part[0] == "."
+            if key == "dark_matter" and found and ".py:" not in part and (number or part in _UNITS):
+                kind = re.split(r"[:= ](?=[\d.])", found[-1])[0]
+                if number and found[-1] != kind:  # as in warm:2,3,5
+                    found.append(f"{kind} {part}")
+                else:
+                    found[-1] += f" {part}"
+            elif key == "streams" and found and word.isdecimal():
+                found[-1] += f" {word}"
+            else:
+                found.append(part)
+    return found
 
 
 def _assignment(text: str) -> tuple[str, Any]:

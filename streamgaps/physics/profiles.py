@@ -21,13 +21,14 @@ class Profile:
     """A point mass, unless it names the column of its softening length or of its outer radius.
 
     `enclosed(halos, shells)` gives the mass fraction inside each r/R of `shells`: a row for each
-    halo, or one row that serves all.
+    halo, or one row that serves all. `derive(halos)` gives further columns that it reads.
     """
 
     needs: tuple[str, ...] = ()
     softening: str | None = None
     radius: str | None = None
     enclosed: Callable[[Halos, Floats], Floats] | None = None
+    derive: Callable[[Halos], Halos] | None = None
 
 
 def columns_for(profile: Profile, on_hand: Collection[str]) -> tuple[str, ...]:
@@ -66,6 +67,10 @@ def with_sizes(halos: Halos, rules: SizeRules) -> Halos:
             sized["table_end"] = end = table_end(halos, rules)
             sized["bound_radius"] = np.where(end > 0, end, sized["nfw_radius"])
     return sized
+
+
+def prepared(profile: Profile, halos: Halos) -> Halos:
+    return {**halos, **profile.derive(halos)} if profile.derive else halos
 
 
 def table_end(halos: Halos, rules: SizeRules) -> Floats:

@@ -1,4 +1,4 @@
-"""Every encounter that opened a gap under the headline profile and measure, as Parquet."""
+"""Every encounter that opened a gap under the headline model, profile and measure, as Parquet."""
 
 import functools
 from collections.abc import Callable, Iterator
@@ -40,12 +40,7 @@ def write_encounters(
     client: Client, planner: Planner, block: Block, target: Path, tend: Callable[[], None]
 ) -> None:
     job = planner.job
-    profile, measure, threshold = job.headline
-    about = formats.stamp("encounters") | {
-        "profile": profile,
-        "measure": measure,
-        "threshold": threshold,
-    }
+    about = formats.stamp("encounters") | job.headline
     columns = [
         pa.field(name, pa.float64(), metadata={"units": units}) for name, units in _UNITS.items()
     ]
@@ -90,12 +85,15 @@ def _rows(
     schema: pa.Schema,
 ) -> pa.Table:
     found = stages.encounter(stages.filter(subhalos, job, streams), job, rotations)
-    halos, shaper = profiles.with_sizes(found.halos, job.size_rules), Shaper()
-    (profile, measure, threshold), refinement = job.headline, job.recipe.model.grid_refinement
+    profile = job.shapes[job.shape_of[job.chosen["dark_matter"], job.chosen["profile"]]]
+    halos = profiles.prepared(profile, profiles.with_sizes(found.halos, job.size_rules))
+    abundance = job.recipe.dark_matter[job.chosen["dark_matter"]].abundance(halos)
+    measure, threshold = job.headline["measure"], job.headline["threshold"]
+    shaper, refinement = Shaper(), job.recipe.model.grid_refinement
     levels, tables = np.array([threshold, job.thresholds[-1]]), [schema.empty_table()]
     for k, flybys in found.flybys.items():
         stream = job.recipe.streams[k]
-        perturbers = profiles.perturbers(job.profiles[profile], halos, flybys, refinement)
+        perturbers = profiles.perturbers(profile, halos, flybys, refinement)
         gaps = measure_gaps(
             flybys, perturbers, stream.ring, levels, refinement=refinement, measures=(measure,)
         )
@@ -109,7 +107,7 @@ def _rows(
         columns = {
             "stream": [stream.name] * len(some),
             "tree": found.tree[some["row"]],
-            "weight": some["weight"] * stream.share_of_ring / realisations,
+            "weight": some["weight"] * abundance[some["row"]] * stream.share_of_ring / realisations,
             "mass": some["mass"],
             "b": np.hypot(some["b_x"], some["b_z"]),
             "w_perp": np.hypot(some["w_x"], some["w_z"]),

@@ -100,7 +100,7 @@ class Planner:
         """Encounters per rotation, relative to Pal 5's. Memory goes with it, as well as time."""
         recipe = self.job.recipe
         ages = max(self._ages[streams].sum() for _, batches in self._sources for streams in batches)
-        cost = ages / 3.4 * max(len(self.job.profiles), 3) / 6 * recipe.model.grid_refinement
+        cost = ages / 3.4 * max(len(self.job.shapes), 3) / 6 * recipe.model.grid_refinement
         cut = recipe.model.kick_cut
         if recipe.sampling == "plain":
             return cost * 4.0 * max(0.1 / max(cut, 0.002), 1.0)

@@ -6,11 +6,15 @@ from typing import Any
 
 import numpy as np
 
+from streamgaps.dark_matter.parsing import model_name
+from streamgaps.dark_matter.plugins import Plugin
 from streamgaps.errors import InputError, suggestion, warn
+from streamgaps.physics.counting import DEPTH_BINS
 from streamgaps.physics.filters import Cuts
-from streamgaps.physics.profiles import PROFILES, SizeRules, columns_for
+from streamgaps.physics.profiles import INFALL_COLUMNS, SizeRules, columns_for
 from streamgaps.pipeline.ledger import Block
-from streamgaps.populations.base import Header, Population
+from streamgaps.pipeline.shapes import possible_profiles, shapes_for
+from streamgaps.populations.base import Population
 from streamgaps.settings.recipe import Recipe
 from streamgaps.streams import name_key
 
@@ -19,6 +23,7 @@ _FREE_TO_CHANGE = {
     "rotations",
     "precision",
     "headline",
+    "selection",
     "chunks",
     "report",
     "encounter_table",
@@ -30,11 +35,18 @@ _FREE_TO_CHANGE = {
 class Job:
     def __init__(self, recipe: Recipe, population: Population) -> None:
         header, trees = population.header, population.trees_for(recipe)
-        names = _possible_profiles(recipe, header)
-        self.recipe = recipe.model_copy(update={"trees": trees, "profiles": names})
+        plugins = [
+            *recipe.dark_matter,
+            *(p for p in recipe.profiles or () if isinstance(p, Plugin)),
+        ]
+        answers = [(one, one.try_out()) for one in plugins]
+        self._own_answers = [[one.name, digest] for one, digest in answers if not one.built_in]
+        self.profiles = possible_profiles(recipe.profiles, header)
+        self.shapes, self.shape_of = shapes_for(recipe.dark_matter, self.profiles, header)
+        profiles = recipe.profiles or tuple(self.profiles)
+        self.recipe = recipe.model_copy(update={"trees": trees, "profiles": profiles})
         self.trees = trees
-        self.profiles = {name: PROFILES[name] for name in names}
-        self.columns = {"mass"}.union(
+        self.columns = {"mass", "weight", *INFALL_COLUMNS}.union(
             *(columns_for(one, header.variables) for one in self.profiles.values())
         )
         # Only then is today's snapshot a fair sample of the host.
@@ -62,39 +74,55 @@ class Job:
         """All that must be the same for two runs' sums to be added."""
         identity = self.recipe.model_dump(mode="json", exclude=_FREE_TO_CHANGE)
         identity["streams"] = {stream.pop("name"): stream for stream in identity["streams"]}
+        # By name, so that the file of a user's own model may move.
+        identity["dark_matter"], identity["profiles"] = (
+            self.kinds["dark_matter"],
+            list(self.profiles),
+        )
+        identity["the answers of your own models and profiles"] = self._own_answers
         identity["order of streams"] = list(identity["streams"])
         identity["population (its contents)"] = self.population["identity"]
         return json.loads(json.dumps(identity))
 
-    def _choose(self) -> tuple[int, int, int]:
-        """The indices of the profile, measure and threshold that headline the run."""
-        chosen, nearest = (
-            self.recipe.headline,
-            float(min(self.thresholds, key=lambda t: abs(t - 0.5))),
-        )
-        options: dict[str, tuple[list[Any], Any]] = {
-            "profile": (list(self.profiles), "truncated"),
-            "measure": (list(self.recipe.measures), "initial"),
-            "threshold": (list(self.recipe.thresholds), nearest),
+    def _choose(self) -> dict[str, int]:
+        """The index of the headline along each of `kinds`."""
+        wanted, kinds = self.recipe.headline.model_dump(), self.kinds
+        if wanted["dark_matter"]:
+            try:
+                wanted["dark_matter"] = model_name(wanted["dark_matter"], kinds["dark_matter"])
+            except InputError as error:
+                raise InputError(f"headline.dark_matter: {error}") from None
+        if wanted["profile"] and wanted["profile"] not in kinds["profile"]:
+            wanted["profile"] = wanted["profile"].strip().casefold()
+        usual = {
+            "dark_matter": "cold",
+            "profile": "truncated",
+            "measure": "initial",
+            "threshold": min(kinds["threshold"], key=lambda t: abs(t - 0.5)),
         }
-        indices = []
-        for key, (choices, usual) in options.items():
-            wanted = getattr(chosen, key) or (usual if usual in choices else choices[0])
-            if wanted not in choices:
+        indices = {}
+        for axis, labels in kinds.items():
+            label = wanted[axis] or (usual[axis] if usual[axis] in labels else labels[0])
+            if label not in labels:
                 raise InputError(
-                    f"headline.{key} is {wanted!r}, which is not in the run. Add it to {key}s."
+                    f"headline.{axis} is {label!r}, which is not in the run. Add it to {axis}s."
                 )
-            indices.append(choices.index(wanted))
-        return indices[0], indices[1], indices[2]
+            indices[axis] = labels.index(label)
+        return indices
 
     @property
-    def headline(self) -> tuple[str, str, float]:
-        profile, measure, threshold = self.chosen
-        return (
-            list(self.profiles)[profile],
-            self.recipe.measures[measure],
-            self.recipe.thresholds[threshold],
-        )
+    def kinds(self) -> dict[str, list[Any]]:
+        """The labels of the axes that every stream's counts have."""
+        return {
+            "dark_matter": [model.name for model in self.recipe.dark_matter],
+            "profile": list(self.profiles),
+            "measure": list(self.recipe.measures),
+            "threshold": list(self.recipe.thresholds),
+        }
+
+    @property
+    def headline(self) -> dict[str, Any]:
+        return {axis: labels[self.chosen[axis]] for axis, labels in self.kinds.items()}
 
     def stream_index(self, name: str) -> int:
         names = [stream.name for stream in self.recipe.streams]
@@ -109,21 +137,30 @@ class Job:
         return Block(range(self.trees), range(self.recipe.rotations))
 
     @property
+    def case_axes(self) -> dict[str, int]:
+        kinds = {axis: len(labels) for axis, labels in self.kinds.items()}
+        return {"stream": len(self.recipe.streams), **kinds}
+
+    @property
     def gap_axes(self) -> dict[str, int]:
-        """The axes of the tally of gaps. The last slot counts those above the minimum size."""
-        return {
-            "stream": len(self.recipe.streams),
-            "profile": len(self.profiles),
-            "measure": len(self.recipe.measures),
-            "threshold": len(self.thresholds),
+        """The last two slots count the gaps above the minimum size, in each half of the trees."""
+        return self.case_axes | {
             "mass_decade": len(self.decades),
-            "slot": len(self.size_edges),
+            "slot": len(self.size_edges) + 1,
             "tree_group": self.recipe.tree_groups,
         }
 
     @property
+    def depth_axes(self) -> dict[str, int]:
+        return self.case_axes | {"least_density": DEPTH_BINS, "gap_size": len(self.size_edges) - 1}
+
+    @property
     def encounter_axes(self) -> dict[str, int]:
-        return {"stream": len(self.recipe.streams), "tree_group": self.recipe.tree_groups}
+        return {
+            "stream": len(self.recipe.streams),
+            "dark_matter": len(self.recipe.dark_matter),
+            "tree_group": self.recipe.tree_groups,
+        }
 
 
 def settle(recipe: Recipe, population: Population) -> Job:
@@ -135,28 +172,3 @@ def settle(recipe: Recipe, population: Population) -> Job:
     if job.trees == 1 and not recipe.precision:
         warn("One tree has no scatter between trees, so the errors are those of sampling alone.")
     return job
-
-
-def _possible_profiles(recipe: Recipe, header: Header) -> tuple[str, ...]:
-    """A profile that was asked for must be possible. Of the default ones, the rest go on."""
-    absent = {
-        name: [
-            need for need in columns_for(profile, header.variables) if need not in header.variables
-        ]
-        for name, profile in PROFILES.items()
-    }
-    wanted = recipe.profiles or tuple(PROFILES)
-    if lost := [name for name in wanted if absent[name]]:
-        variables = (variable for name in lost for variable in absent[name])
-        reasons = " ".join(
-            dict.fromkeys(
-                header.lacks.get(name, f"{header.name} lacks {name}.") for name in variables
-            )
-        )
-        if recipe.profiles:
-            others = ", ".join(name for name in absent if not absent[name])
-            raise InputError(
-                f"{reasons} Without that, {', '.join(lost)} cannot be computed; {others} can."
-            )
-        warn(f"{reasons} These profiles are left out: {', '.join(lost)}.")
-    return tuple(name for name in wanted if name not in lost)

@@ -12,7 +12,7 @@ import numpy as np
 from streamgaps.errors import warn
 from streamgaps.pipeline.job import Job
 from streamgaps.pipeline.ledger import Block
-from streamgaps.pipeline.results import KINDS, gaps_above_minimum
+from streamgaps.pipeline.results import gaps_above_minimum
 from streamgaps.pipeline.tally import Sums
 from streamgaps.populations.base import Population
 
@@ -79,7 +79,7 @@ def next_target(sums: Sums, job: Job, population: Population) -> Block | None:
 def relative_errors(sums: Sums, job: Job) -> tuple[float, float]:
     """The chosen count's error, and the part of it from sampling. Infinite if the count is zero."""
     gaps = gaps_above_minimum(sums.tally, job)
-    for axis, index in zip(KINDS, job.chosen, strict=True):
+    for axis, index in job.chosen.items():
         gaps = gaps.where(gaps.index(axis) == index)
     which = job.recipe.headline.stream
     estimate = gaps.estimate(

@@ -15,6 +15,7 @@ from dask.delayed import Delayed
 
 from streamgaps import formats
 from streamgaps.errors import warn
+from streamgaps.physics.counting import DEPTH_BINS
 from streamgaps.physics.units import Floats
 from streamgaps.pipeline.census import EDGES, erkal16_curves
 from streamgaps.pipeline.job import Job
@@ -23,7 +24,7 @@ from streamgaps.pipeline.statistics import Histogram
 from streamgaps.pipeline.tally import EMPTY, Tally
 from streamgaps.populations.dataset import Variable
 
-KINDS = ("profile", "measure", "threshold")
+KINDS = ("dark_matter", "profile", "measure", "threshold")
 CASES = ("stream", *KINDS)
 
 
@@ -45,7 +46,18 @@ VARIABLES = {
     **_with_error(
         "histogram", (*CASES, "mass_decade", "gap_size"), "expected gaps by mass and size"
     ),
-    **_with_error("encounters", ("stream",), "expected encounters that pass the kick cut"),
+    **_with_error(
+        "count_by_depth", (*CASES, "least_density", "gap_size"), "expected gaps by depth and size"
+    ),
+    "count_by_hosts": Variable(
+        (*CASES, "half", "tree_group"), "1", "count, from one half of one group of trees"
+    ),
+    "extrapolated": Variable(
+        ("dark_matter",), "1", "share of the gaps that rests on a fit outside its calibration"
+    ),
+    **_with_error(
+        "encounters", ("stream", "dark_matter"), "expected encounters that pass the kick cut"
+    ),
     **_with_error("total_real", KINDS, "count, summed over the streams that are not synthetic"),
     **_with_error(
         "speeds", ("stream", "relative_speed"), "expected close flybys in each bin of speed"
@@ -75,7 +87,7 @@ _PACKAGES = ("streamgaps", "dask", "distributed", "numba", "numpy", "scipy", "xa
 
 def gaps_above_minimum(tally: Tally, job: Job) -> Histogram:
     gaps = _per_stream(tally, "gaps", job.gap_axes, job)
-    return gaps.where(gaps.index("slot") == job.gap_axes["slot"] - 1)
+    return gaps.where(gaps.index("slot") >= job.gap_axes["slot"] - 2)
 
 
 def _per_stream(tally: Tally, name: str, axes: dict[str, int], job: Job) -> Histogram:
@@ -92,7 +104,7 @@ def finalise(tally: Tally, job: Job, done: Ledger) -> dict[str, Floats]:
         dims = VARIABLES[name].dims
         axes = ["slot" if dim == "gap_size" else dim for dim in dims]
         estimate = histogram.estimate(axes, per_group)
-        bins = np.s_[..., :-1] if "gap_size" in dims else np.s_[...]
+        bins = np.s_[..., :-2] if "gap_size" in dims else np.s_[...]
         values[name], values[f"{name}_error"] = estimate.mean[bins], estimate.error[bins]
 
     above = gaps_above_minimum(tally, job)
@@ -118,6 +130,11 @@ def finalise(tally: Tally, job: Job, done: Ledger) -> dict[str, Floats]:
     add("count_by_size", gaps)
     add("histogram", gaps)
     add("encounters", _per_stream(tally, "encounters", job.encounter_axes, job))
+    by_depth = _per_stream(tally, "depths", job.depth_axes, job)
+    values["count_by_depth"] = by_depth.dense() / max(done.area, 1)
+    values["count_by_depth_error"] = np.sqrt(by_depth.dense("square")) / max(done.area, 1)
+    values["count_by_hosts"] = _by_hosts(above, realisations)
+    values["extrapolated"] = _extrapolated(tally, job)
     unusable, usable = Histogram(tally.get("tables", EMPTY), {"usable": 2}).dense()
     values["tables"], values["unusable_tables"] = np.array(unusable + usable), np.array(unusable)
     if unusable:
@@ -129,6 +146,30 @@ def finalise(tally: Tally, job: Job, done: Ledger) -> dict[str, Floats]:
     return values
 
 
+def _by_hosts(above: Histogram, realisations: Floats) -> Floats:
+    halves = np.zeros((*(above.axes[axis] for axis in CASES), 2, len(realisations)))
+    for half in range(2):
+        some = above.where(above.index("slot") == above.axes["slot"] - 2 + half)
+        halves[..., half, :] = some.summed_to([*CASES, "tree_group"]).dense()
+    return 2.0 * halves / np.maximum(realisations, 1.0)
+
+
+def _extrapolated(tally: Tally, job: Job) -> Floats:
+    models = job.recipe.dark_matter
+    axes = {"dark_matter": len(models), "outside": 2}
+    inside, outside = Histogram(tally.get("extrapolated", EMPTY), axes).dense().T
+    shares = outside / np.maximum(inside + outside, 1e-300)
+    beyond: dict[str, list[str]] = {}
+    for model, share in zip(models, shares, strict=True):
+        if share >= 0.01:
+            fit = model.inner
+            limit = f"The {fit.kind} fit was calibrated on {fit.calibration}."
+            beyond.setdefault(limit, []).append(f"{share:.0%} for {model.name}")
+    for limit, cases in beyond.items():
+        warn(f"{limit} The share of gaps from outside that range is {', '.join(cases)}.")
+    return shares
+
+
 def results_now(tally: Tally, job: Job, done: Ledger) -> xr.Dataset:
     return _dataset(finalise(tally, job, done), job, done)
 
@@ -136,7 +177,7 @@ def results_now(tally: Tally, job: Job, done: Ledger) -> xr.Dataset:
 def results_later(tally: Delayed, job: Job, done: Ledger) -> xr.Dataset:
     """The same dataset, of Dask arrays that share one reduction."""
     values = delayed(finalise)(tally, delayed(job, traverse=False), delayed(done, traverse=False))
-    sizes = xr.Dataset(coords=_coordinates(job)).sizes
+    sizes = xr.Dataset(coords=_coordinates(job, done)).sizes
     arrays = {
         name: dask.array.from_delayed(
             delayed(operator.getitem)(values, name),
@@ -163,19 +204,18 @@ def _dataset(values: dict[str, Any], job: Job, done: Ledger) -> xr.Dataset:
         "rotations": rotations,
         "seed": recipe.seed,
         "minimum_size": recipe.model.minimum_size,
-        "headline": json.dumps(
-            dict(zip(CASES, (recipe.streams[shown].name, *job.headline), strict=True))
-        ),
+        "headline": json.dumps({"stream": recipe.streams[shown].name, **job.headline}),
         "configuration": recipe.model_dump_json(),
         "versions": json.dumps(_versions()),
     }
-    return xr.Dataset(variables, _coordinates(job), attributes)
+    return xr.Dataset(variables, _coordinates(job, done), attributes)
 
 
-def _coordinates(job: Job) -> dict[str, Any]:
+def _coordinates(job: Job, done: Ledger) -> dict[str, Any]:
     recipe, edges = job.recipe, job.size_edges
     labels = {
         "stream": [stream.name for stream in recipe.streams],
+        "dark_matter": job.kinds["dark_matter"],
         "profile": list(job.profiles),
         "measure": recipe.measures,
     }
@@ -190,6 +230,17 @@ def _coordinates(job: Job) -> dict[str, Any]:
             "stream",
             np.array([getattr(stream, name) for stream in recipe.streams], kind),
         )
+    for name, kind in (
+        ("family", object),
+        ("parameter", float),
+        ("unit", object),
+        ("cold_at", float),
+    ):
+        values = [getattr(model.inner, name) for model in recipe.dark_matter]
+        coordinates[f"dark_matter_{name}"] = ("dark_matter", np.array(values, kind))
+    trees = Ledger([Block(done.extent.trees, range(1))]).per_group(recipe.tree_groups)
+    coordinates["tree_group_trees"] = ("tree_group", trees.astype(np.int64))
+    coordinates["half"] = np.arange(2)
     for (name, ends), units in zip(EDGES.items(), ("Msun", "kpc", "km/s"), strict=True):
         coordinates[name] = (
             name,
@@ -200,10 +251,15 @@ def _coordinates(job: Job) -> dict[str, Any]:
     described = {
         "threshold": (job.thresholds, "1", "density below which there is a gap, over the mean"),
         "mass_decade": (10.0**job.decades, "Msun", "lower edge of the decade of bound mass"),
+        "least_density": (np.arange(DEPTH_BINS) / DEPTH_BINS, "1", "lower edge of the bin"),
         "gap_size": (edges[:-1], "deg", "lower edge of the bin of gap size"),
     }
     for name, (ticks, units, meaning) in described.items():
         coordinates[name] = (name, ticks, Variable((name,), units, meaning).attrs)
+    coordinates["least_density_upper"] = (
+        "least_density",
+        np.arange(1, DEPTH_BINS + 1) / DEPTH_BINS,
+    )
     coordinates["gap_size_upper"] = ("gap_size", edges[1:], {"units": "deg"})
     return coordinates
 

@@ -3,22 +3,21 @@
 Each function is one task, and its name is the one that the dashboard shows.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from streamgaps.physics import profiles
-from streamgaps.physics.counting import count_gaps
 from streamgaps.physics.encounters import find_encounters
 from streamgaps.physics.filters import Tracks, find_legs, sweeps_of
-from streamgaps.physics.gaps import measure_gaps
+from streamgaps.physics.gaps import Gaps, measure_gaps
 from streamgaps.physics.profiles import Halos, Perturbers
-from streamgaps.physics.units import Floats, Integers, Records
-from streamgaps.pipeline.census import flyby_speeds, todays_subhalos
+from streamgaps.physics.units import Integers, Records
+from streamgaps.pipeline.census import todays_subhalos
+from streamgaps.pipeline.counter import Counter
 from streamgaps.pipeline.job import Job
-from streamgaps.pipeline.tally import EMPTY, Cells, Tally, quantised
+from streamgaps.pipeline.tally import Cells, Tally
 from streamgaps.populations.base import Reader
 from streamgaps.populations.dataset import columns_of, tracks_of
 
@@ -46,12 +45,12 @@ class Kicks(NamedTuple):
     """
 
     encounters: Encounters
-    perturbers: dict[int, list[Perturbers]]  # by stream, then by profile
+    perturbers: dict[int, list[Perturbers]]  # by stream, then by shape
 
 
-class Gaps(NamedTuple):
+class Opened(NamedTuple):
     encounters: Encounters
-    sizes: dict[int, Floats]  # by stream: (encounter, profile, measure, threshold)
+    gaps: dict[int, Gaps]  # by stream, with a second axis of shapes
 
 
 def load(reader: Reader) -> xr.Dataset:
@@ -66,6 +65,7 @@ def filter(subhalos: xr.Dataset, job: Job, streams: Integers, census: bool = Fal
     }
     rows = _renumber(legs, len(tracks.mass))
     halos = {name: column for name, column in columns_of(subhalos).items() if name in job.columns}
+    halos["lookback"] = tracks.lookback
     once = todays_subhalos(tracks, job) if census and job.whole_today else {}
     if census and halos.keys() & {"table_mass", "bound_radius"}:
         usable = profiles.table_end(halos, job.size_rules) > 0
@@ -97,17 +97,19 @@ def encounter(candidates: Candidates, job: Job, rotations: range) -> Encounters:
 def kick(encounters: Encounters, job: Job) -> Kicks:
     halos = profiles.with_sizes(encounters.halos, job.size_rules)
     refinement = job.recipe.model.grid_refinement
-    perturbers = {
-        k: [profiles.perturbers(one, halos, flybys, refinement) for one in job.profiles.values()]
-        for k, flybys in encounters.flybys.items()
-    }
-    return Kicks(encounters._replace(halos={}), perturbers)
+    perturbers: dict[int, list[Perturbers]] = {k: [] for k in encounters.flybys}
+    for shape in job.shapes:
+        shaped = profiles.prepared(shape, halos)
+        for k, flybys in encounters.flybys.items():
+            perturbers[k].append(profiles.perturbers(shape, shaped, flybys, refinement))
+    plain = {name: column for name, column in encounters.halos.items() if column.ndim == 1}
+    return Kicks(encounters._replace(halos=plain), perturbers)
 
 
-def gap(kicks: Kicks, job: Job) -> Gaps:
-    recipe, sizes = job.recipe, {}
+def gap(kicks: Kicks, job: Job) -> Opened:
+    recipe, gaps = job.recipe, {}
     for k, flybys in kicks.encounters.flybys.items():
-        by_profile = [
+        by_shape = [
             measure_gaps(
                 flybys,
                 halos,
@@ -115,41 +117,20 @@ def gap(kicks: Kicks, job: Job) -> Gaps:
                 job.thresholds,
                 refinement=recipe.model.grid_refinement,
                 measures=recipe.measures,
-            ).size
+            )
             for halos in kicks.perturbers[k]
         ]
-        sizes[k] = np.stack(by_profile, axis=1)
-    return Gaps(kicks.encounters, sizes)
+        gaps[k] = Gaps._make(np.stack(part, axis=1) for part in zip(*by_shape, strict=True))
+    return Opened(kicks.encounters, gaps)
 
 
-def count(gaps: Gaps, job: Job) -> Tally:
-    groups, decades = job.recipe.tree_groups, len(job.decades)
-    per_stream = math.prod(job.gap_axes.values()) // len(job.recipe.streams)
-    gap_cells, encounter_cells, speed_cells = [EMPTY], [EMPTY], [EMPTY]
-    for k, flybys in gaps.encounters.flybys.items():
-        if len(flybys) == 0:
-            continue
-        weight = quantised(flybys["weight"])
-        group = gaps.encounters.tree[flybys["row"]] % groups
-        decade = np.searchsorted(10.0 ** job.decades[1:], flybys["mass"], side="right")
-        cell, *sums = count_gaps(
-            gaps.sizes[k].reshape(len(flybys), -1),
-            weight,
-            decade,
-            group,
-            job.size_edges,
-            job.recipe.model.minimum_size,
-            (decades, groups),
-        )
-        gap_cells.append(Cells(k * per_stream + cell, *sums))
-        encounter_cells.append(Cells.of(k * groups + group, weight))
-        speed_cells.append(flyby_speeds(flybys, group, k, job))
-    return {
-        "relative_speed": Cells.joined(speed_cells),
-        "gaps": Cells.joined(gap_cells),
-        "encounters": Cells.joined(encounter_cells),
-        **gaps.encounters.once,
-    }
+def count(opened: Opened, job: Job) -> Tally:
+    halos, tree, flybys, once = opened.encounters
+    counter = Counter(halos, tree, job)
+    for k, gaps in opened.gaps.items():
+        if len(flybys[k]):
+            counter.add(k, flybys[k], gaps)
+    return {**counter.tally(), **once}
 
 
 def _renumber(by_stream: dict[int, Records], rows: int) -> Integers:

@@ -41,9 +41,9 @@ class Histogram:
         cells = Cells.summed(cell, self.cells.weight, self.cells.square)
         return Histogram(cells, {axis: self.axes[axis] for axis in axes})
 
-    def dense(self) -> Floats:
+    def dense(self, column: str = "weight") -> Floats:
         values = np.zeros(math.prod(self.axes.values()))
-        values[self.cells.cell] = self.cells.weight
+        values[self.cells.cell] = getattr(self.cells, column)
         return values.reshape(tuple(self.axes.values()))
 
     def estimate(self, axes: Sequence[str], realisations: Floats) -> Estimate:

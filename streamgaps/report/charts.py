@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from streamgaps.headline import Case, in_words, without
 from streamgaps.report.colours import profile_colours
-from streamgaps.report.headline import Selection, in_words, without
-from streamgaps.report.style import band, finish, new_figure, ordered_colours, styled
+from streamgaps.report.style import band, finish, new_figure, ordered_colours, plain, styled
 
 _THRESHOLD, _SIZE, _PER_DEX = (
     "Density threshold (fraction of the mean)",
@@ -29,7 +29,7 @@ class Chart(NamedTuple):
     caption: str
 
 
-def _table(**columns: xr.DataArray) -> pd.DataFrame:
+def table_of(**columns: xr.DataArray) -> pd.DataFrame:
     return xr.Dataset(columns).reset_coords(drop=True).to_dataframe().reset_index()
 
 
@@ -39,7 +39,7 @@ def _lines(
     labels = y[by].values.tolist()
     colours = profile_colours(labels).values() if by == "profile" else ordered_colours(len(labels))
     for label, colour in zip(labels, colours, strict=True):
-        name = f"{label:g}" if by == "threshold" else label
+        name = plain(label) if by == "profile" else f"{label:g}"
         if by == "mass_decade":
             power = round(math.log10(label))
             name = f"$10^{{{power}}}$–$10^{{{power + 1}}}$"
@@ -50,9 +50,7 @@ def _sizes_label(results: xr.Dataset) -> str:
     return f"Gaps above {results.attrs['minimum_size']:g}° per stream"
 
 
-def _per_dex(
-    results: xr.Dataset, name: str, chosen: Selection
-) -> tuple[xr.DataArray, xr.DataArray]:
+def _per_dex(results: xr.Dataset, name: str, chosen: Case) -> tuple[xr.DataArray, xr.DataArray]:
     """Without the two open-ended bins, and at the centres of the others."""
     closed = results[[name, f"{name}_error"]].sel(chosen).isel(gap_size=slice(1, -1))
     lower, upper = closed["gap_size"].values, closed["gap_size_upper"].values
@@ -64,8 +62,8 @@ def _per_dex(
 
 def _sizes_by(
     by: str, variable: str, free: tuple[str, ...], caption: str
-) -> Callable[[xr.Dataset, Selection], Chart]:
-    def chart(results: xr.Dataset, chosen: Selection) -> Chart:
+) -> Callable[[xr.Dataset, Case], Chart]:
+    def chart(results: xr.Dataset, chosen: Case) -> Chart:
         chosen = without(chosen, *free)
         gaps, error = _per_dex(results, variable, chosen)
         relative = (
@@ -84,7 +82,7 @@ def _sizes_by(
             if legend := panels[1].get_legend():
                 legend.remove()
         return Chart(
-            figure, _table(**columns).rename(columns={"gap_size": "gap_size_deg"}), caption
+            figure, table_of(**columns).rename(columns={"gap_size": "gap_size_deg"}), caption
         )
 
     return chart
@@ -92,22 +90,22 @@ def _sizes_by(
 
 def _counts_by(
     by: str, names: tuple[str, str], free: tuple[str, ...], caption: str
-) -> Callable[[xr.Dataset, Selection], Chart]:
-    def chart(results: xr.Dataset, chosen: Selection) -> Chart:
+) -> Callable[[xr.Dataset, Case], Chart]:
+    def chart(results: xr.Dataset, chosen: Case) -> Chart:
         chosen = without(chosen, "threshold", *free)
         count, error = (results[name].sel(chosen) for name in names)
         figure, (axes,) = new_figure()
         _lines(axes, count["threshold"], count, error, by)
         finish(axes, _THRESHOLD, _sizes_label(results), in_words(chosen), legend=_LEGENDS[by])
-        return Chart(figure, _table(count=count, error=error), caption)
+        return Chart(figure, table_of(count=count, error=error), caption)
 
     return chart
 
 
 def _census(
     name: str, axis: str, xlabel: str, ylabel: str, caption: str
-) -> Callable[[xr.Dataset, Selection], Chart | None]:
-    def chart(results: xr.Dataset, chosen: Selection) -> Chart | None:
+) -> Callable[[xr.Dataset, Case], Chart | None]:
+    def chart(results: xr.Dataset, chosen: Case) -> Chart | None:
         names = name, f"{name}_error", f"erkal16_{name}"
         ours, error, theirs = (
             results[one].sel({"stream": chosen["stream"]} if name == "speeds" else {})
@@ -136,12 +134,12 @@ def _census(
             label="Erkal et al. 2016",
         )
         finish(axes, xlabel, ylabel, "" if log else str(chosen["stream"]), logx=log, logy=log)
-        return Chart(figure, _table(this_run=ours, error=error, erkal16=theirs), caption)
+        return Chart(figure, table_of(this_run=ours, error=error, erkal16=theirs), caption)
 
     return chart
 
 
-def _counts_by_radius(results: xr.Dataset, chosen: Selection) -> Chart | None:
+def _counts_by_radius(results: xr.Dataset, chosen: Case) -> Chart | None:
     """For streams that differ in radius alone."""
     others = [
         results[f"stream_{name}"].values
@@ -161,12 +159,12 @@ def _counts_by_radius(results: xr.Dataset, chosen: Selection) -> Chart | None:
     finish(axes, "Stream radius (kpc)", _sizes_label(results), in_words(chosen), legend="Threshold")
     return Chart(
         figure,
-        _table(count=some["count"], error=some["error"]),
+        table_of(count=some["count"], error=some["error"]),
         "Counts against the stream's radius, with all else held fixed.",
     )
 
 
-def _counts_by_stream(results: xr.Dataset, chosen: Selection) -> Chart | None:
+def _counts_by_stream(results: xr.Dataset, chosen: Case) -> Chart | None:
     if results.sizes["stream"] < 2 or not any(
         np.ptp(results[f"stream_{name}"].values) for name in ("length", "age")
     ):
@@ -209,11 +207,11 @@ def _counts_by_stream(results: xr.Dataset, chosen: Selection) -> Chart | None:
             logx=True,
         )
     columns = {name: some[f"stream_{name}"].variable for name in (*properties, "synthetic")}
-    data = _table(count=some["count"], error=some["error"]).assign(**columns)
+    data = table_of(count=some["count"], error=some["error"]).assign(**columns)
     return Chart(figure, data, "Each stream's count against its radius, length and age.")
 
 
-CHARTS: dict[str, Callable[[xr.Dataset, Selection], Chart | None]] = {
+CHARTS: dict[str, Callable[[xr.Dataset, Case], Chart | None]] = {
     "counts_by_stream": _counts_by_stream,
     "counts_by_profile": _counts_by(
         "profile",
@@ -262,6 +260,6 @@ CHARTS: dict[str, Callable[[xr.Dataset, Selection], Chart | None]] = {
 
 
 @styled
-def draw(name: str, results: xr.Dataset, chosen: Selection) -> Chart | None:
+def draw(name: str, results: xr.Dataset, chosen: Case) -> Chart | None:
     """None if these results do not hold what the figure shows."""
     return CHARTS[name](results, chosen)

@@ -44,5 +44,8 @@ def counts_csv(results: xr.Dataset) -> str:
     dims = results["count"].dims
     labels = itertools.product(*(results[dim].values.tolist() for dim in dims))
     values = zip(results["count"].values.flat, results["error"].values.flat, strict=True)
-    rows = ([*label, *value] for label, value in zip(labels, values, strict=True))
-    return as_csv([*map(str, dims), "count", "error"], rows)
+    rows = (
+        [stream, *kind, *value, model]
+        for (stream, model, *kind), value in zip(labels, values, strict=True)
+    )
+    return as_csv(["stream", *map(str, dims[2:]), "count", "error", "dark_matter"], rows)

@@ -26,7 +26,9 @@ def as_text(text: str) -> str:
     return text.translate(str.maketrans(_ESCAPES))
 
 
-def counts_latex(tables: dict[str, tuple[xr.DataArray, xr.DataArray]], minimum_size: float) -> str:
+def counts_latex(
+    tables: dict[str, tuple[xr.DataArray, xr.DataArray]], minimum_size: float, model: str
+) -> str:
     """One table for each title, from its counts and their errors."""
     lines = []
     for title, (count, error) in tables.items():
@@ -35,7 +37,7 @@ def counts_latex(tables: dict[str, tuple[xr.DataArray, xr.DataArray]], minimum_s
             r"\begin{table*}",
             r"\centering",
             rf"\caption{{{as_text(title)}: expected gaps above ${minimum_size:g}^\circ$,",
-            "by density threshold.}",
+            f"by density threshold. The dark matter is {as_text(model)}.}}",
             rf"\begin{{tabular}}{{ll{'r' * len(thresholds)}}}",
             r"\hline",
             " & ".join(["Measure", "Profile", *(f"{threshold:g}" for threshold in thresholds)])

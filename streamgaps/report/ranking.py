@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from streamgaps.report.headline import Selection, without
+from streamgaps.headline import Case, without
 
 AGE_SCATTER = 2.0  # an estimated age is taken as good to this factor
 _OLDEST, _DRAWS, _TOP = 13.0, 500, 10
@@ -34,7 +34,7 @@ def sums(results: xr.Dataset) -> dict[str, tuple[xr.DataArray, xr.DataArray]]:
     }
 
 
-def ranked(results: xr.Dataset, chosen: Selection) -> pd.DataFrame:
+def ranked(results: xr.Dataset, chosen: Case) -> pd.DataFrame:
     some = results.sel(without(chosen, "stream"))
     columns = {"stream": some["stream"], "count": some["count"], "error": some["error"]}
     columns |= {

@@ -1,6 +1,7 @@
 """What all figures share. They are plain matplotlib Figures, and leave pyplot's state alone."""
 
 import functools
+import math
 import warnings
 from collections.abc import Callable
 from typing import Any, ParamSpec, TypeVar
@@ -43,10 +44,15 @@ def styled(function: Callable[Arguments, Result]) -> Callable[Arguments, Result]
 
 def new_figure(panels: int = 1) -> tuple[Figure, list[Axes]]:
     """One column wide, or two for several panels."""
-    figure = Figure(
-        figsize=(COLUMN_WIDTH * (1 if panels == 1 else 2.08), 2.7), layout="constrained"
-    )
-    return figure, list(figure.subplots(1, panels, squeeze=False)[0])
+    rows, columns = math.ceil(panels / 3), min(panels, 3)
+    size = COLUMN_WIDTH * (1 if panels == 1 else 2.08), 2.7 * rows
+    figure = Figure(figsize=size, layout="constrained")
+    return figure, [figure.add_subplot(rows, columns, place + 1) for place in range(panels)]
+
+
+def plain(text: str) -> str:
+    """A user's words as a label, which matplotlib would read as mathematics, or hide."""
+    return text.replace("$", r"\$").replace("_", " _", text.startswith("_"))
 
 
 def ordered_colours(count: int) -> list[Any]:
@@ -55,7 +61,15 @@ def ordered_colours(count: int) -> list[Any]:
 
 
 def band(
-    axes: Axes, x: Any, y: Any, error: Any, colour: Any, label: str, *, log: bool = True
+    axes: Axes,
+    x: Any,
+    y: Any,
+    error: Any,
+    colour: Any,
+    label: str,
+    *,
+    log: bool = True,
+    marker: str = "o",
 ) -> None:
     """A line with its error band. On a log axis, an empty bin is a break in both."""
     x, y, error = (np.asarray(values, float) for values in (x, y, error))
@@ -70,7 +84,7 @@ def band(
         alpha=0.22,
         linewidth=0,
     )
-    axes.plot(x, shown, color=colour, label=label, marker="o", markersize=2)
+    axes.plot(x, shown, color=colour, label=label, marker=marker, markersize=2)
 
 
 def finish(
@@ -82,11 +96,11 @@ def finish(
     logx: bool = False,
     logy: bool = True,
     legend: str = "",
+    columns: int = 3,
 ) -> None:
     axes.set(xlabel=xlabel, ylabel=ylabel)
-    axes.set_title(
-        title if len(title) < 58 else f"{title[:24]}…{title[-32:]}", parse_math=False
-    )  # it holds users' names
+    short = title if len(title) < 58 else f"{title[:24]}…{title[-32:]}"
+    axes.set_title(short, parse_math=False)  # it holds users' names
     heights = np.concatenate([[], *(np.asarray(line.get_ydata(), float) for line in axes.lines)])
     heights = heights[np.isfinite(heights) & (heights > 0)]
     if not len(heights):
@@ -102,5 +116,6 @@ def finish(
     else:
         axes.set_ylim(bottom=0)
     if labels:
-        place: Any = {"ncols": 3, "loc": "upper center", "columnspacing": 1} if crowded else {}
+        strip = {"ncols": columns, "loc": "upper center", "columnspacing": 1}
+        place: Any = strip if crowded and columns > 1 else {}
         axes.legend(title=legend or None, title_fontsize=7, **place)

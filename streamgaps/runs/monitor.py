@@ -68,7 +68,8 @@ class Monitor:
             return
         gaps = gaps_above_minimum(self._sums.tally, self._job)
         gaps = gaps.where(self._shown[gaps.index("stream")])
-        count, error, _ = gaps.estimate(KINDS, done.per_group(self._job.recipe.tree_groups))
+        gaps = gaps.where(gaps.index("dark_matter") == self._job.chosen["dark_matter"])
+        count, error, _ = gaps.estimate(KINDS[1:], done.per_group(self._job.recipe.tree_groups))
         step = {
             "done": done.area,
             "count": np.round(count, 7).tolist(),
@@ -92,6 +93,8 @@ class Monitor:
             if len(recipe.streams) == 1
             else f"{self._shown.sum()}{kind} streams together"
         )
+        if (model := self._job.headline["dark_matter"]) != "cold":
+            streams += f", {model}"
         return {
             "title": f"{streams}: expected gaps above {recipe.model.minimum_size:g}°",
             "profiles": profiles,

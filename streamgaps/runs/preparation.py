@@ -1,11 +1,13 @@
 """From a recipe to a checked job."""
 
 import os
+import pickle
 from collections.abc import Mapping
 from typing import Any
 
 import xarray as xr
 
+from streamgaps.inference.selection import Cut, cuts_for, read_rules
 from streamgaps.pipeline.job import Job, settle
 from streamgaps.populations import find_population
 from streamgaps.populations.base import Population
@@ -27,4 +29,9 @@ def prepare(
     else:
         recipe = load_recipe(source, settings)
         population = find_population(recipe)
-    return settle(recipe, population), population
+    job = settle(recipe, population)
+    # The report needs the selection, and only once all the work is done.
+    rules = read_rules([one.model_dump() for one in recipe.selection])
+    cuts_for([rules], [one.name for one in recipe.streams], recipe.thresholds, Cut(0.0, 0.0))
+    pickle.dumps((recipe.dark_matter, recipe.profiles))  # refuses what cannot reach a worker
+    return job, population

@@ -6,14 +6,27 @@ from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Annotated, Any
 
-from pydantic import AfterValidator, BeforeValidator, Field, field_validator
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    PlainValidator,
+    field_validator,
+)
 
+from streamgaps.dark_matter.base import DensityProfile
+from streamgaps.dark_matter.parsing import parse_models
+from streamgaps.dark_matter.plugins import Plugin, names_a_file, own
 from streamgaps.errors import InputError, suggestion
 from streamgaps.files import find_shipped
 from streamgaps.physics.gaps import MEASURES
 from streamgaps.physics.profiles import PROFILES
 from streamgaps.settings.base import Count, Number, Settings, Whole, one_or_many, read_toml
 from streamgaps.settings.model import Angle, Erkal16, Model
+from streamgaps.settings.selection import Selection
 from streamgaps.settings.semi_analytic import Cosmology, SemiAnalytic
 from streamgaps.streams import Stream
 from streamgaps.streams.catalogue import MOST_STREAMS, catalogue, real_streams
@@ -41,9 +54,29 @@ _distinct = AfterValidator(lambda values: tuple(dict.fromkeys(values)))
 _sorted = AfterValidator(lambda values: tuple(sorted(set(values))))
 _some = Field(min_length=1)
 _Source = Annotated[str, BeforeValidator(lambda p: os.fspath(p) if isinstance(p, Path) else p)]
-_Profile = Annotated[str, _one_of("profile", PROFILES)]
 _Measure = Annotated[str, _one_of("measure", MEASURES)]
 _Threshold = Annotated[Number, Field(gt=0, le=0.99)]
+
+
+def _profiles(given: Any) -> tuple[str | Plugin, ...] | None:
+    if given is None:
+        return None
+    built_in: Any = _one_of("profile", PROFILES).func
+    profiles: dict[str, str | Plugin] = {}
+    for entry in given if isinstance(given, list | tuple | np.ndarray) else [given]:
+        if isinstance(entry, str) and not names_a_file(entry):
+            profiles[built_in(entry)] = built_in(entry)
+            continue
+        for one in [entry] if isinstance(entry, Plugin) else own(entry, DensityProfile):
+            if one.name.casefold() in PROFILES or one.name in profiles:
+                raise ValueError(f"there already is a profile called {one.name!r}. Rename yours.")
+            profiles[one.name] = one
+    if not profiles:
+        raise ValueError("it is empty. Add some, or leave the key out.")
+    return tuple(profiles.values())
+
+
+_as_specs = PlainSerializer(lambda many: many and [getattr(one, "spec", one) for one in many])
 
 
 class Chunks(Settings):
@@ -57,23 +90,31 @@ class Chunks(Settings):
 class Headline(Settings):
     """The count that the report leads with, and that `precision` applies to.
 
-    What is unset is `truncated`, `initial` and 0.5, or the nearest that the run has.
+    What is unset is `cold`, `truncated`, `initial` and 0.5, or the nearest that the run has.
     """
 
-    profile: _Profile | None = None
+    dark_matter: str | None = None
+    profile: str | None = None
     measure: _Measure | None = None
     threshold: _Threshold | None = None
     stream: str = "median"  # or "total", or a stream's name
 
 
 class Recipe(Settings):
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+
     population: Annotated[tuple[_Source, ...], one_or_many, _some] = ("semi-analytic",)
     allow_unfinished: bool = False
     streams: Annotated[tuple[Stream, ...], one_or_many, _some] = (Stream.model_validate("Pal 5"),)
     # `load_recipe` turns these two into `streams`.
     catalogue: Annotated[Count, Field(le=MOST_STREAMS)] | None = None
     stream_table: _Source | None = None
-    profiles: Annotated[tuple[_Profile, ...], one_or_many, _some, _distinct] | None = None
+    dark_matter: Annotated[tuple[Plugin, ...], PlainValidator(parse_models), _as_specs] = Field(
+        default_factory=lambda: parse_models("cold")
+    )
+    profiles: Annotated[tuple[str | Plugin, ...] | None, PlainValidator(_profiles), _as_specs] = (
+        None
+    )
     measures: Annotated[tuple[_Measure, ...], one_or_many, _some, _distinct] = MEASURES
     thresholds: Annotated[tuple[_Threshold, ...], one_or_many, _some, _sorted] = (
         0.1, 0.2, 0.3, 0.5, 0.75, 0.9,
@@ -84,6 +125,7 @@ class Recipe(Settings):
     seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
     precision: Annotated[Number, Field(ge=1e-4, lt=1)] | None = None
     headline: Headline = Headline()
+    selection: Annotated[tuple[Selection, ...], one_or_many] = ()
     report: bool = True
     encounter_table: bool = False
     tree_groups: Annotated[Count, Field(ge=2, le=4096)] = 64
@@ -119,7 +161,7 @@ def load_recipe(source: str | os.PathLike[str] | None, overrides: Mapping[str, A
     if path:
         values |= {
             key: _beside(path, values[key])
-            for key in values.keys() & {"population", "stream_table"}
+            for key in values.keys() & {"population", "stream_table", "dark_matter", "profiles"}
         }
     given = _with_plurals({key: value for key, value in overrides.items() if value is not None}, "")
     if "streams" in given:
@@ -174,6 +216,9 @@ def _beside(recipe: Path, sources: Any) -> Any:
     """A recipe's paths are looked for beside it first, and then in the working folder."""
     if isinstance(sources, list):
         return [_beside(recipe, source) for source in sources]
+    if names_a_file(sources):
+        file, _, name = sources.rpartition(":")
+        return f"{_beside(recipe, file)}:{name}"
     if isinstance(sources, str) and (Path(sources).suffix or "/" in sources):
         if (recipe.parent / sources).exists():
             return str(recipe.parent / sources)

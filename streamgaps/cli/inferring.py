@@ -1,0 +1,86 @@
+"""`streamgaps forecast` and `streamgaps compare`."""
+
+import argparse
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from streamgaps.cli.display import console, say, show_rows
+from streamgaps.cli.settings import items
+from streamgaps.files import make_folder, write_text
+from streamgaps.inference import counts, likelihood
+from streamgaps.inference.forecast import forecast as forecast_of
+from streamgaps.inference.selection import StreamFinder
+from streamgaps.inference.survey import survey_of
+from streamgaps.report import inference_charts as charts
+from streamgaps.report import inference_tables as tables
+from streamgaps.report.folder import RESULTS, open_results
+from streamgaps.report.page import save_chart
+
+
+def forecast(options: argparse.Namespace) -> None:
+    results, screen = open_results(options.folder), console()
+    general = {key: getattr(options, key) for key in ("threshold", "least_size", "background")}
+    selection: list[Any] = [general, *filter(None, [options.selection])]
+    surveys = [
+        survey_of(results, selection, streams, profile=options.profile, measure=options.measure)
+        for streams in _sets_of_streams(results, options)
+    ]
+    answers = [forecast_of(survey) for survey in surveys]
+    for answer in answers:
+        screen.print(f"\n{answer.attrs['description']}", style="bold", soft_wrap=True)
+        show_rows(tables.forecast_rows(answer))
+        screen.print(tables.scatter_in_words(answer))
+    screen.print(f"\n{tables.FORECAST_NOTE}")
+
+    folder = _folder(options, "forecast")
+    write_text(folder / "models.csv", tables.as_table(answers[0], "dark_matter"))
+    for name, chart in (
+        ("forecast", charts.forecast(answers[0])),
+        ("counts_by_dark_matter", charts.counts_by_dark_matter(answers[0])),
+        ("count_distribution", charts.count_distribution(counts.distribution(surveys[0]))),
+    ):
+        save_chart(chart, name, folder)
+    say(f"\nThe {'first ' * (len(answers) > 1)}table and its figures are in {folder}")
+
+
+def compare(options: argparse.Namespace) -> None:
+    survey, seen = likelihood.observe(
+        open_results(options.folder),
+        options.observed,
+        {"background": options.background},
+        profile=options.profile,
+        measure=options.measure,
+    )
+    answer, screen = likelihood.compare(survey, seen), console()
+    screen.print(f"\n{answer.attrs['description']}", style="bold", soft_wrap=True)
+    screen.print(f"Gaps observed: {seen.sum():,}")
+    show_rows(tables.comparison_rows(answer))
+    for line in tables.limits_in_words(answer):
+        screen.print(line, soft_wrap=True)
+
+    folder = _folder(options, "compare")
+    write_text(folder / "models.csv", tables.as_table(answer, "dark_matter"))
+    write_text(folder / "limits.csv", tables.as_table(answer, "family"))
+    save_chart(charts.likelihood(answer), "likelihood", folder)
+    say(f"\nThe tables and their figure are in {folder}")
+
+
+def _sets_of_streams(results: xr.Dataset, options: argparse.Namespace) -> list[list[str]]:
+    """The real streams, and then all of them if some are synthetic."""
+    if options.streams:
+        finder = StreamFinder(results["stream"].values.tolist())
+        names = [finder.require(name, "--stream") for name in items(options.streams, "streams")]
+        results = results.sel(stream=list(dict.fromkeys(names)))
+    if options.unflagged:
+        results = results.isel(stream=results["stream_flags"].values == "")
+    every, real = results["stream"].values, ~results["stream_synthetic"].values
+    return [every[real].tolist()] * int(0 < real.sum() < len(real)) + [every.tolist()]
+
+
+def _folder(options: argparse.Namespace, name: str) -> Path:
+    run = options.folder.parent if options.folder.name == RESULTS else options.folder
+    folder: Path = options.out or run / name
+    make_folder(folder)
+    return folder

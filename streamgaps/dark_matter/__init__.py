@@ -1,0 +1,1 @@
+"""Models of dark matter, and density profiles of the user's own."""
