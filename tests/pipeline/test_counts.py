@@ -163,6 +163,6 @@ def test_saved_results_open_whole(tmp_path, client):
     assert json.loads(results.attrs["configuration"])["model"]["kick_cut"] == 0.1
     assert "numba" in json.loads(results.attrs["versions"])
     table = pd.read_csv(tmp_path / "counts.csv")
-    assert list(table) == ["stream", "profile", "measure", "threshold", "count", "error"]
+    assert ",".join(table) == "stream,profile,measure,threshold,count,error,dark_matter"
     np.testing.assert_allclose(table["count"], results["count"].values.ravel(), rtol=1e-11)
     assert len(table) == 108

@@ -56,7 +56,7 @@ def test_the_page_in_a_browser(folder, width):
             browser.execute_script(
                 "return [...document.images].filter(one => one.naturalWidth).length"
             )
-            == 9
+            == 10
         )
         assert browser.find_element("id", "answer").text.startswith(f"{NAMES[2]} should have")
         assert browser.title != "owned"
@@ -99,7 +99,8 @@ def test_the_report_is_made_again_from_the_results_alone(folder, cli, tmp_path):
 
 def test_every_chart_is_a_public_function(folder):
     results = streamgaps.open_results(folder)
-    assert sorted(CHARTS) == streamgaps.figures.__all__
+    inferred = ["count_distribution", "counts_by_dark_matter", "forecast", "likelihood"]
+    assert sorted([*CHARTS, *inferred]) == streamgaps.figures.__all__
     assert isinstance(streamgaps.figures.counts_by_radius(results, measure="sky"), Figure)
     with pytest.raises(streamgaps.InputError, match="several lengths or ages"):
         streamgaps.figures.counts_by_stream(results)
