@@ -5,7 +5,7 @@ import tempfile
 import warnings
 from pathlib import Path
 
-from benchmarks import catalogue, kernels, sampling, whole_runs
+from benchmarks import catalogue, dark_matter, kernels, sampling, whole_runs
 from benchmarks.timing import machine
 
 
@@ -27,6 +27,7 @@ def main() -> None:
             "sharing": catalogue.sharing,
             "growth": lambda: catalogue.growth(folder),
             "catalogue": lambda: catalogue.whole(folder),
+            "dark-matter": dark_matter.cost,
             "one-percent": lambda: whole_runs.one_percent(folder),
         }
         parser = argparse.ArgumentParser(description=__doc__)

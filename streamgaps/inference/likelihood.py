@@ -24,7 +24,7 @@ class Likelihood:
 
     def __init__(self, survey: Survey, counts: np.ndarray) -> None:
         self._counts, self._background = counts, survey.background
-        self._grid = Grid(survey.results, survey.each.mean, survey.together.host_variance)
+        self._grid = Grid(survey.results, _rates(survey), survey.together.host_variance)
         self.families = self._grid.families
 
     def __call__(self, dark_matter: str, parameter: float | None = None) -> float:
@@ -49,6 +49,17 @@ class Likelihood:
             return np.nan
         pair = slice(last, last + 2)
         return float(family.parameter(np.interp(DROP**0.5, distance[pair], positions[pair])))
+
+
+def _rates(survey: Survey) -> np.ndarray:
+    """Each stream's mean, plus one more typical draw.
+
+    Else one gap would rule out a model that, by chance, drew none in that stream.
+    """
+    mean, error, _ = survey.each
+    totals, richest = mean.sum(axis=1), (mean.argmax(axis=0), np.arange(mean.shape[1]))
+    one_draw = error[richest] ** 2 / np.maximum(mean[richest], 1e-100)
+    return mean + np.outer(totals / max(totals.max(), 1e-100), one_draw)
 
 
 def observe(

@@ -129,7 +129,7 @@ def survey_of(
     results = results[["count", "count_by_depth", "count_by_hosts"]].sel(
         stream=kept, profile=case["profile"], measure=case["measure"]
     )
-    results = results.isel(tree_group=results["tree_group_trees"].values > 0).compute()
+    results = results.compute()
     hosts = [_seen_by_hosts(results, k, cuts[name]) for k, name in enumerate(kept)]
     trees = results["tree_group_trees"].values.astype(float)
     return Survey(results, case, [cuts[name] for name in kept], np.stack(hosts, axis=1), trees)
@@ -183,9 +183,14 @@ def _completeness(cut: Cut, depths: np.ndarray, sizes: np.ndarray) -> np.ndarray
 
 
 def _seen_by_hosts(results: xr.Dataset, stream: int, cut: Cut) -> np.ndarray:
-    """Each group of hosts is taken to lose the same share of its gaps to the selection."""
+    """Within a class of size, each group of hosts is taken to lose the same share of its gaps."""
     level = results["threshold"].values.tolist().index(cut.threshold)
-    seen = seen_gaps(results, stream, cut).cells.sum(axis=(1, 2))[:, None, None]
-    count = results["count"].values[stream, :, level, None, None]
-    hosts = results["count_by_hosts"].values[stream, :, level]
-    return seen * np.where(count > 0, hosts / np.maximum(count, 1e-100), 1.0)
+    hosts = results["count_by_hosts"].values[stream, :, level]  # (model, class, half, group)
+    if cut.least_size == results.attrs["minimum_size"] and not cut.completeness:
+        return hosts.sum(axis=1)
+    seen, lower = seen_gaps(results, stream, cut), results["size_class"].values
+    size_class = np.searchsorted(lower, np.exp(_centres(seen.log_sizes))) - 1
+    by_class = seen.cells.sum(axis=1) @ np.eye(len(lower))[size_class]
+    means = moments(hosts, results["tree_group_trees"].values).mean[..., None, None]
+    pattern = np.where(means > 0, hosts / np.maximum(means, 1e-100), 1.0)
+    return (by_class[..., None, None] * pattern).sum(axis=1)

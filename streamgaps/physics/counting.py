@@ -10,6 +10,8 @@ from streamgaps.physics.randomness import subkey, tree_key, uniform
 from streamgaps.physics.units import Floats, Integers
 
 DEPTH_BINS = 10  # even in the least density, from 0 to 1
+SIZE_CLASSES = (0.0, 3.0, 8.0, 20.0)  # degrees: lower edges, within which hosts are compared
+EXACT_SLOTS = 2 * len(SIZE_CLASSES)
 _HALVES = 3  # the purpose of these draws
 
 Occupied = tuple[Integers, Floats, Floats]  # cells, their summed weights, and their summed squares
@@ -36,12 +38,12 @@ def count_gaps(
     """Two histograms: over (kind, decade, slot, group), and over (kind, depth, size).
 
     `gaps` has a second axis of halo shapes, and a kind is one of `shapes`, a measure and a
-    threshold. The slots are the bins of size, and then one for each half's gaps above the minimum
-    size, which are so counted exactly.
+    threshold. The slots are the bins of size, and then one for each (size class, half) of the gaps
+    above the minimum size, which are so counted exactly.
     """
     present, place = np.unique(labels.group, return_inverse=True)
     kinds, sizes = (len(shapes), *gaps.size.shape[2:]), len(bins.size_edges) - 1
-    by_mass = np.zeros((*kinds, bins.decades, sizes + 2, len(present), 2))
+    by_mass = np.zeros((*kinds, bins.decades, sizes + EXACT_SLOTS, len(present), 2))
     by_depth = np.zeros((*kinds, DEPTH_BINS, sizes, 2))
     _count_gaps(gaps, shapes, weight, labels._replace(group=place), bins, by_mass, by_depth)
     cell, *sums = _occupied(by_mass)
@@ -90,7 +92,10 @@ def _count_gaps(
                     _add(slots[size_bin, group], weight[i])
                     _add(by_depth[profile, measure, threshold, depth, size_bin], weight[i])
                     if size > bins.minimum_size:
-                        _add(slots[last + half, group], weight[i])
+                        slot = last + half
+                        for lower in SIZE_CLASSES[1:]:
+                            slot += 2 * (size >= lower)
+                        _add(slots[slot, group], weight[i])
 
 
 def halves(seed: int, tree: Integers, subhalo: Floats, stands_for: Floats, b: Floats) -> Integers:

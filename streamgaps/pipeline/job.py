@@ -9,7 +9,7 @@ import numpy as np
 from streamgaps.dark_matter.parsing import model_name
 from streamgaps.dark_matter.plugins import Plugin
 from streamgaps.errors import InputError, suggestion, warn
-from streamgaps.physics.counting import DEPTH_BINS
+from streamgaps.physics.counting import DEPTH_BINS, EXACT_SLOTS
 from streamgaps.physics.filters import Cuts
 from streamgaps.physics.profiles import INFALL_COLUMNS, SizeRules, columns_for
 from streamgaps.pipeline.ledger import Block
@@ -143,10 +143,10 @@ class Job:
 
     @property
     def gap_axes(self) -> dict[str, int]:
-        """The last two slots count the gaps above the minimum size, in each half of the trees."""
+        """The slots after the bins of size count the gaps above the minimum size."""
         return self.case_axes | {
             "mass_decade": len(self.decades),
-            "slot": len(self.size_edges) + 1,
+            "slot": len(self.size_edges) - 1 + EXACT_SLOTS,
             "tree_group": self.recipe.tree_groups,
         }
 

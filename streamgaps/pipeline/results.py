@@ -15,7 +15,7 @@ from dask.delayed import Delayed
 
 from streamgaps import formats
 from streamgaps.errors import warn
-from streamgaps.physics.counting import DEPTH_BINS
+from streamgaps.physics.counting import DEPTH_BINS, EXACT_SLOTS, SIZE_CLASSES
 from streamgaps.physics.units import Floats
 from streamgaps.pipeline.census import EDGES, erkal16_curves
 from streamgaps.pipeline.job import Job
@@ -50,7 +50,7 @@ VARIABLES = {
         "count_by_depth", (*CASES, "least_density", "gap_size"), "expected gaps by depth and size"
     ),
     "count_by_hosts": Variable(
-        (*CASES, "half", "tree_group"), "1", "count, from one half of one group of trees"
+        (*CASES, "size_class", "half", "tree_group"), "1", "count, from half of a group of trees"
     ),
     "extrapolated": Variable(
         ("dark_matter",), "1", "share of the gaps that rests on a fit outside its calibration"
@@ -87,7 +87,7 @@ _PACKAGES = ("streamgaps", "dask", "distributed", "numba", "numpy", "scipy", "xa
 
 def gaps_above_minimum(tally: Tally, job: Job) -> Histogram:
     gaps = _per_stream(tally, "gaps", job.gap_axes, job)
-    return gaps.where(gaps.index("slot") >= job.gap_axes["slot"] - 2)
+    return gaps.where(gaps.index("slot") >= job.gap_axes["slot"] - EXACT_SLOTS)
 
 
 def _per_stream(tally: Tally, name: str, axes: dict[str, int], job: Job) -> Histogram:
@@ -104,7 +104,7 @@ def finalise(tally: Tally, job: Job, done: Ledger) -> dict[str, Floats]:
         dims = VARIABLES[name].dims
         axes = ["slot" if dim == "gap_size" else dim for dim in dims]
         estimate = histogram.estimate(axes, per_group)
-        bins = np.s_[..., :-2] if "gap_size" in dims else np.s_[...]
+        bins = np.s_[..., :-EXACT_SLOTS] if "gap_size" in dims else np.s_[...]
         values[name], values[f"{name}_error"] = estimate.mean[bins], estimate.error[bins]
 
     above = gaps_above_minimum(tally, job)
@@ -147,11 +147,13 @@ def finalise(tally: Tally, job: Job, done: Ledger) -> dict[str, Floats]:
 
 
 def _by_hosts(above: Histogram, realisations: Floats) -> Floats:
-    halves = np.zeros((*(above.axes[axis] for axis in CASES), 2, len(realisations)))
-    for half in range(2):
-        some = above.where(above.index("slot") == above.axes["slot"] - 2 + half)
-        halves[..., half, :] = some.summed_to([*CASES, "tree_group"]).dense()
-    return 2.0 * halves / np.maximum(realisations, 1.0)
+    groups = np.count_nonzero(realisations)
+    hosts = np.zeros((*(above.axes[axis] for axis in CASES), len(SIZE_CLASSES), 2, groups))
+    group = above.index("tree_group")
+    slot = np.divmod(above.index("slot") - above.axes["slot"] + EXACT_SLOTS, 2)
+    means = 2.0 * above.cells.weight / realisations[group]
+    np.add.at(hosts, (*map(above.index, CASES), *slot, group), means)
+    return hosts
 
 
 def _extrapolated(tally: Tally, job: Job) -> Floats:
@@ -239,7 +241,7 @@ def _coordinates(job: Job, done: Ledger) -> dict[str, Any]:
         values = [getattr(model.inner, name) for model in recipe.dark_matter]
         coordinates[f"dark_matter_{name}"] = ("dark_matter", np.array(values, kind))
     trees = Ledger([Block(done.extent.trees, range(1))]).per_group(recipe.tree_groups)
-    coordinates["tree_group_trees"] = ("tree_group", trees.astype(np.int64))
+    coordinates["tree_group_trees"] = ("tree_group", trees[trees > 0].astype(np.int64))
     coordinates["half"] = np.arange(2)
     for (name, ends), units in zip(EDGES.items(), ("Msun", "kpc", "km/s"), strict=True):
         coordinates[name] = (
@@ -251,6 +253,7 @@ def _coordinates(job: Job, done: Ledger) -> dict[str, Any]:
     described = {
         "threshold": (job.thresholds, "1", "density below which there is a gap, over the mean"),
         "mass_decade": (10.0**job.decades, "Msun", "lower edge of the decade of bound mass"),
+        "size_class": (np.array(SIZE_CLASSES), "deg", "lower edge of the class of gap size"),
         "least_density": (np.arange(DEPTH_BINS) / DEPTH_BINS, "1", "lower edge of the bin"),
         "gap_size": (edges[:-1], "deg", "lower edge of the bin of gap size"),
     }

@@ -114,13 +114,14 @@ def forecast(forecast: xr.Dataset) -> Chart:
             value = f"{float(one['dark_matter_parameter']):g} {one['dark_matter_unit'].item()}"
             label = plain(value if one["dark_matter_family"].item() else names[index])
             x = sigma["survey_size"]
-            band(axes, x, sigma[index], error[index], colour, label, log=False, marker="")
+            shown = sigma[index].where(sigma[index] < 7)  # the legend is above that
+            band(axes, x, shown, error[index], colour, label, log=False, marker="")
         axes.axhline(DECISIVE, **_GUIDE)
         label = "Significance against cold (σ)" * (axes in panels[::3])
         finish(axes, "Streams", label, title, logx=True, logy=False, columns=2)
         axes.axvline(forecast.attrs["streams"], ymax=0.72, **_GUIDE)
-        axes.set(xlim=(1, 1e4), ylim=(0, 8))
-        axes.legend(ncols=2, loc="upper left", columnspacing=1, frameon=True, edgecolor="none")
+        axes.set(xlim=(1, 1e4), ylim=(0, 9.5))
+        axes.legend(handlelength=1, ncols=2, loc="upper left", columnspacing=1)
     caption = (
         "How firmly each model is ruled out if dark matter is cold, against the number of streams "
         "like this survey's. The dotted lines mark 95% confidence, and the survey's own size."

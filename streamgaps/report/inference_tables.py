@@ -47,7 +47,7 @@ def forecast_rows(forecast: xr.Dataset) -> Rows:
     for name in forecast["dark_matter"].values:
         one = forecast.sel(dark_matter=name)
         sigma, error = float(one["significance"]), float(one["significance_error"])
-        cells = [_estimate(one, "ratio"), "> 10" if sigma > 10 else f"{sigma:.1f} ± {error:.1f}"]
+        cells = [_estimate(one, "ratio"), "> 10" if sigma > 10 else f"{sigma:.2f} ± {error:.2f}"]
         cells += [
             _needed(one, key)
             for key in ("streams_needed", "best_streams_needed", "streams_needed_known_host")

@@ -101,6 +101,9 @@ def test_selections_match_the_list_of_encounters(results, folder):
     noise = 0.5 * np.linalg.norm(gaps.query("6.31 < size < 10")["weight"])
     assert wide == pytest.approx(gaps.query("size > 7.3")["weight"].sum(), abs=3 * noise)
     assert noise < 0.03 * wide
+    per_tree = np.bincount(gaps["tree"], gaps["weight"] * (gaps["size"] > 7.3), 32)
+    error = 32**0.5 * per_tree.std(ddof=1)
+    assert seen({"least_size": 7.3})["total_error"] == pytest.approx(error, rel=0.1)
     chance = completeness(1 - gaps["min_density"], gaps["size"])
     graded = seen({"least_size": 0, "completeness": completeness})["total_count"]
     assert graded == pytest.approx(gaps["weight"] @ chance, rel=0.02)
