@@ -44,7 +44,7 @@ def growth(folder: Path) -> None:
 def whole(folder: Path) -> None:
     usage = command("run", "catalogue", "--out", folder / "catalogue")
     one = streamgaps.open_results(folder / "catalogue").sel(
-        profile="truncated", measure="initial", threshold=0.5
+        dark_matter="cold", profile="truncated", measure="initial", threshold=0.5
     )
     typical = float(np.median(np.nan_to_num((one["error"] / one["count"]).values, nan=np.inf)))
     size = "{trees} trees × {rotations} rotations".format(**one.attrs)

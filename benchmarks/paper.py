@@ -39,7 +39,7 @@ def published(profile: str) -> list[str]:
 def side_by_side(folder: str, pal5: list[str]) -> None:
     sources = {
         "Galacticus": streamgaps.predict(population=pal5, rotations=1000).compute().squeeze(),
-        "semi-analytic": streamgaps.open_results(folder).sel(stream="Pal 5"),
+        "semi-analytic": streamgaps.open_results(folder).sel(stream="Pal 5", dark_matter="cold"),
     }
     for measure in ("initial", "sky", "refilled"):
         rows = []

@@ -33,6 +33,15 @@ class Plugin:
         self.columns = _MODEL_COLUMNS + ("bound_radius",) * isinstance(inner, DensityProfile)
         self.built_in = type(inner).__module__.startswith("streamgaps.")
 
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Plugin):
+            return NotImplemented
+        both_ours = self.built_in and other.built_in
+        return self.spec == other.spec and (both_ours or self.inner is other.inner)
+
+    def __hash__(self) -> int:
+        return hash(self.name)
+
     @property
     def reshapes(self) -> bool:
         kind = type(self.inner)

@@ -96,7 +96,7 @@ def test_selections_match_the_list_of_encounters(results, folder):
     def completeness(depth, size):
         return depth * size / (size + 5)
 
-    wide = seen({"least_size": 7.3})["total_count"]
+    wide = float(seen({"least_size": 7.3})["total_count"])
     # Within the bin that holds the cut, the interpolation cannot know where the draws fell.
     noise = 0.5 * np.linalg.norm(gaps.query("6.31 < size < 10")["weight"])
     assert wide == pytest.approx(gaps.query("size > 7.3")["weight"].sum(), abs=3 * noise)
