@@ -3,6 +3,7 @@
 The first file holds whole hosts today, and the others were filtered for Pal 5.
 """
 
+import contextlib
 import sys
 import warnings
 from typing import Any
@@ -14,6 +15,8 @@ from matplotlib.figure import Figure
 import streamgaps
 from benchmarks.pages import DOCS, fill, table
 from benchmarks.replay import replay
+from benchmarks.solver import Habits, stepping_like_galacticus
+from streamgaps.physics.units import KPC_PER_KMS_GYR
 from streamgaps.populations.dataset import columns_of, tracks_of
 from streamgaps.report.numbers import with_error
 from streamgaps.report.style import COLUMN_WIDTH, band, finish, styled
@@ -42,6 +45,11 @@ VARIANTS: dict[str, dict[str, Any]] = {
     "10% weaker stripping and heating": {"stripping_efficiency": 2.655, "heating_efficiency": 2.43},
     "a coarse time step, 1.0": {"time_step": 1.0},
     "with the disc": {"disc": True},
+}
+SOLVERS = {
+    "Galacticus's steps, and release at the bound radius": Habits(False, False),
+    "the same, and trial points release": Habits(True, False),
+    "the same, and hosts lag": Habits(True, True),
 }
 
 
@@ -86,7 +94,9 @@ def histograms(today: xr.Dataset, near: xr.Dataset) -> dict[str, tuple[np.ndarra
     ):
         found[label] = edges, per_tree(today, values, keep, edges)
     speed = np.linalg.norm(t.velocity, axis=1)
-    until = np.clip(-(t.position * t.velocity).sum(axis=1) / speed**2, 0, t.duration * 1.0227)
+    until = np.clip(
+        -(t.position * t.velocity).sum(axis=1) / speed**2, 0, t.duration * KPC_PER_KMS_GYR
+    )
     lowest = np.linalg.norm(t.position + until[:, None] * t.velocity, axis=1)
     crosses = (np.linalg.norm(t.position, axis=1) > 13) & (lowest < 13) & (t.mass < 1e9)
     for label, values, keep, edges in (
@@ -102,17 +112,32 @@ def histograms(today: xr.Dataset, near: xr.Dataset) -> dict[str, tuple[np.ndarra
     return found
 
 
+def passages(sources: dict[str, xr.Dataset]) -> None:
+    """Subhalos so heavy that neither source's filter drops a passage inside 40 kpc."""
+    rows = []
+    for name, near in sources.items():
+        t = tracks_of(near)
+        until = -(t.position * t.velocity).sum(axis=1) / (t.velocity**2).sum(axis=1)
+        least = np.linalg.norm(t.position + until[:, None] * t.velocity, axis=1)
+        keep = (
+            (until > 0) & (until < t.duration * KPC_PER_KMS_GYR) & (t.mass > 1e8) & (t.mass < 1e9)
+        )
+        found = mean_and_error(per_tree(near, least, keep, np.array([0, 13, 22, 30, 40])))
+        rows.append([name, *map(with_error, *found)])
+    header = ["pericentre (kpc)", "under 13", "13 to 22", "22 to 30", "30 to 40"]
+    fill("validation.md", "passages", table(header, rows))
+
+
 @styled
 def populations(today: str, pal5: list[str]) -> None:
     ours = streamgaps.open_population(
         "semi-analytic", trees=64, semi_analytic=LIKE_THE_FILES
     ).compute()
+    whole, near = (streamgaps.open_population(one).compute() for one in (today, pal5))
+    passages({"streamgaps": ours, "Galacticus": near})
     sources = {
         "streamgaps": ("#0072B2", histograms(ours, ours)),
-        "Galacticus": (
-            "#D55E00",
-            histograms(*(streamgaps.open_population(one).compute() for one in (today, pal5))),
-        ),
+        "Galacticus": ("#D55E00", histograms(whole, near)),
     }
     figure = Figure(figsize=(2.6 * COLUMN_WIDTH, 5), layout="constrained")
     for axes, label in zip(figure.subplots(2, 3).flat, sources["streamgaps"][1], strict=True):
@@ -187,8 +212,11 @@ def variants() -> None:
         return xr.concat(runs, "seed").squeeze().values
 
     usual, rows = by_seed({}), []
-    for name, changes in VARIANTS.items():
-        changed = by_seed(changes)
+    for name in VARIANTS | SOLVERS:
+        with contextlib.ExitStack() as stack:
+            if name in SOLVERS:
+                stack.enter_context(stepping_like_galacticus(SOLVERS[name]))
+            changed = by_seed(VARIANTS.get(name, {"release": "bound"}))
         ratio = changed.mean(axis=0) / usual.mean(axis=0)
         error = mean_and_error(changed - ratio * usual)[1] / usual.mean(axis=0)
         rows.append([name, *map(with_error, ratio, error)])
