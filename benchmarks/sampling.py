@@ -10,6 +10,7 @@ import streamgaps
 from benchmarks.timing import row, spread
 
 ONE = {"profile": "truncated", "measure": "initial", "threshold": 0.5}
+PILOT = 1000  # rotations
 
 
 def _counts(**settings: Any) -> xr.Dataset:
@@ -17,22 +18,29 @@ def _counts(**settings: Any) -> xr.Dataset:
 
 
 def efficiency(population: list[str]) -> None:
+    """Both run to the same error, since filtering and tables cost the same for few rotations."""
     subhalos = streamgaps.open_population(population).compute()
-    _counts(population=subhalos, rotations=1, **ONE)
-    costs: dict[str, list[float]] = {"plain": [], "weighted": []}
-    for seed in range(5):
-        for sampling, cost in costs.items():
-            start = time.process_time()
-            results = _counts(
-                population=subhalos, rotations=2000, sampling=sampling, seed=seed, **ONE
-            )
-            cost.append((time.process_time() - start) * float(results["sampling_error"]) ** 2)
-    ratios = np.divide(costs["plain"], costs["weighted"])
-    row(
-        "CPU time to a given sampling error, plain over weighted",
-        spread(ratios),
-        "`truncated` at 0.5, on the Galacticus files",
-    )
+    pilots = {
+        sampling: _counts(population=subhalos, rotations=PILOT, sampling=sampling, **ONE)
+        for sampling in ("plain", "weighted")
+    }
+
+    def cost(sampling: str, error: float, seed: int) -> float:
+        rotations = round(PILOT * float(pilots[sampling]["sampling_error"] / error) ** 2)
+        start = time.process_time()
+        results = _counts(
+            population=subhalos, rotations=rotations, sampling=sampling, seed=seed, **ONE
+        )
+        return (time.process_time() - start) * float(results["sampling_error"] / error) ** 2
+
+    for share in (0.01, 0.005):
+        error = share * float(pilots["weighted"]["count"])
+        ratios = [cost("plain", error, seed) / cost("weighted", error, seed) for seed in (1, 2, 3)]
+        row(
+            f"CPU time to a sampling error of {share:.1%}, plain over weighted",
+            spread(ratios),
+            "`truncated` at 0.5, on the Galacticus files",
+        )
 
 
 def honesty(population: list[str]) -> None:
