@@ -110,7 +110,7 @@ def test_selections_match_the_list_of_encounters(results, folder):
 
     own = seen([{"stream": "gd1", "depth": 0.5}, {"background": 2}], ["GD-1", "Styx"])
     count = results["count"].sel(dark_matter="cold").squeeze()
-    expected = [count.loc["GD-1", 0.5], count.loc["Styx", 0.9]]
+    expected = [float(count.loc["GD-1", 0.5]), float(count.loc["Styx", 0.9])]
     np.testing.assert_allclose(own["count"], expected)
     mean = (own["total_probability"] * own["total_gaps"]).sum()
     assert mean == pytest.approx(sum(expected) + 4, rel=1e-4)
