@@ -10,7 +10,7 @@ import streamgaps
 from benchmarks.timing import row, spread
 
 ONE = {"profile": "truncated", "measure": "initial", "threshold": 0.5}
-PILOT = 1000  # rotations
+PILOT = 2000  # rotations
 
 
 def _counts(**settings: Any) -> xr.Dataset:

@@ -53,7 +53,7 @@ def count_gaps(
 
 def _occupied(sums: Floats) -> Occupied:
     weights, squares = sums.reshape(-1, 2).T
-    cell = np.flatnonzero(weights)
+    cell = np.flatnonzero(weights > 0.0)  # a mask is several times quicker to search
     return cell, weights[cell], squares[cell]
 
 

@@ -28,7 +28,7 @@ class Cells(NamedTuple):
 
     @classmethod
     def summed(cls, cell: Integers, weight: Floats, square: Floats) -> "Cells":
-        if len(cell) == 0:
+        if (cell[1:] > cell[:-1]).all():
             return cls(cell, weight, square)
         order = np.argsort(cell, kind="stable")
         cell = cell[order]
