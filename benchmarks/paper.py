@@ -9,7 +9,7 @@ import warnings
 import numpy as np
 
 import streamgaps
-from benchmarks.pages import fill, table
+from benchmarks.pages import DOCS, fill, table
 from streamgaps.physics import profiles
 from streamgaps.physics.gaps import measure_gaps
 from streamgaps.physics.kicks import kicks_along
@@ -37,6 +37,8 @@ def published(profile: str) -> list[str]:
 
 
 def side_by_side(folder: str, pal5: list[str]) -> None:
+    figure = streamgaps.figures.counts_by_profile(streamgaps.open_results(folder))
+    figure.savefig(DOCS / "figures/counts.png", dpi=170)
     sources = {
         "Galacticus": streamgaps.predict(population=pal5, rotations=1000).compute().squeeze(),
         "semi-analytic": streamgaps.open_results(folder).sel(stream="Pal 5", dark_matter="cold"),

@@ -33,7 +33,8 @@ def read_text(path: Path) -> str:
     """The file's text in any Unicode encoding or Windows-1252, with plain line ends."""
     data = read_bytes(path)
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in data[:200].rstrip(b"\0"):
+    start = data[:200].rstrip(b"\0")
+    if encoding == "utf-8" and start.count(0) > len(start) // 10:  # more than a stray one
         encoding = "utf-16-le" if data[1:200:2].count(0) > data[:200:2].count(0) else "utf-16-be"
     try:
         text = data.decode(encoding)

@@ -120,6 +120,8 @@ Time = Annotated[float, in_unit("Gyr"), Field(gt=0)]
 
 def read_toml(path: Path) -> dict[str, Any]:
     text = read_text(path)
+    if not text.strip():
+        raise InputError(f"{path}: the file is empty. Save it again, with your settings in it.")
     try:
         return tomllib.loads(text)
     except tomllib.TOMLDecodeError as error:

@@ -7,6 +7,8 @@ from collections.abc import Iterable
 _SPACING = re.compile(r"(?<=\d)[ \u00a0\u202f\u2009'’](?=\d{3}(?!\d))")
 _NUMBER = re.compile(r"([+-]?)([\d.,]*\d[\d.,]*)(?:[eEdD]([+-]?\d+))?")
 _OTHER = {".": ",", ",": "."}
+# What an East Asian keyboard types for ASCII. NFKC would also turn 10² into 102.
+FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -52,7 +54,8 @@ def parse_number(cell: str, marks: set[str]) -> float:
 
 
 def _parts(cell: str) -> tuple[str, str, str] | None:
-    plain = _SPACING.sub("", cell.strip().removeprefix("'").replace("−", "-").replace("–", "-"))
+    plain = cell.translate(FULL_WIDTH).strip().removeprefix("'")
+    plain = _SPACING.sub("", plain.replace("−", "-").replace("–", "-"))
     match = _NUMBER.fullmatch(plain)
     return (match[1], match[2], match[3] or "") if match else None
 

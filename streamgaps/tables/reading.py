@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from streamgaps.errors import InputError, suggestion
 from streamgaps.tables.grids import Row, read_grid
-from streamgaps.tables.numbers import decimal_marks, parse_number
+from streamgaps.tables.numbers import FULL_WIDTH, decimal_marks, parse_number
 from streamgaps.tables.writing import FORMULA_STARTS
 
 _BLANKS = {"", "-", "--", "—", "–", "na", "n/a", "#n/a", "null", "none"}
@@ -118,6 +118,7 @@ def _key(name: str) -> str:
 
 def _heading(cell: str) -> tuple[str, str]:
     """A heading's name and unit."""
+    cell = cell.translate(FULL_WIDTH)
     match = _HEADING.fullmatch(_trimmed(cell))
     return (match[1], match[2]) if match else (cell, "")
 

@@ -84,6 +84,7 @@ def test_bad_flags_get_advice_and_write_nothing(cli, tmp_path, arguments, messag
         ('[stream]\nname = "Mine"\nradius = 3\nage = 1', "streams[1].length is missing"),
         ("profiles = []", "profiles: it is empty. Add some"),
         ("measures = []", "measures has too few entries"),
+        ("", "the file is empty"),
         ("seed = true", "seed: True is not a number"),
         ("stream = “Pal 5”", "not valid TOML"),
     ],

@@ -32,6 +32,7 @@ def read(tmp_path, content):
         "My streams, by length\n\n name , length , age ,\n,,\n"
         'Gjöll, 9.5 ,3.25,\n"Pal 5","1,200",n/a\n\n',
         "Age (Myr),Length [PC],name\n3250,9500,Gjöll\n,1.2e6,Pal 5\n",
+        "name,length,Age （Myr）\nGjöll,９．５,3250\nPal 5,1200,\n",
         '# name length age\nGjöll   9.5  3.25\n"Pal 5"  1200\n',
     ],
 )
@@ -51,6 +52,8 @@ def test_every_form_reads_as_the_clean_one(tmp_path, content):
         ("name,length,Length [pc]\na,1,2\n", "both give length"),
         ("name,length [Gyr]\na,1\n", "cannot use the unit 'Gyr'"),
         ("name,length\nö,1\n".encode() + b"\xff,2\n", "line 3: this is not valid UTF-8"),
+        ("name,length\na,10²\n", "'10²' is not a number"),
+        ("name,length\nPal\0 5,1\n", "not a text file"),
         ("name,length\n", "no rows"),
         ("", "no column name, length"),
         ("name,length\n" + "a,1\n" * 4, "more than 3 rows"),
