@@ -5,6 +5,7 @@ from importlib import resources
 from typing import Any
 
 from distributed import Client, Scheduler
+from distributed.utils import format_dashboard_link
 from tornado import web
 
 PAGE = "gaps"
@@ -19,8 +20,14 @@ def publish(client: Client, state: dict[str, Any]) -> None:
 
 
 def page_address(client: Client) -> str:
-    link = str(client.dashboard_link)
-    return link.removesuffix("status") + PAGE
+    """Dask's own link names the scheduler's address, where a dashboard on loopback is not."""
+    host, port = client.run_on_scheduler(_listening_at)
+    link = client.dashboard_link if host in ("0.0.0.0", "::") else format_dashboard_link(host, port)
+    return str(link).removesuffix("status") + PAGE
+
+
+def _listening_at(dask_scheduler: Scheduler) -> tuple[str, int]:
+    return dask_scheduler.http_server.address, dask_scheduler.http_server.port
 
 
 class _Page(web.RequestHandler):

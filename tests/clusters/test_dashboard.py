@@ -1,7 +1,20 @@
+from urllib.request import ProxyHandler, build_opener
+
+from distributed import Client, LocalCluster
 from selenium.webdriver.support.select import Select
 
+from streamgaps.clusters import dashboard
 from tests.browser import chromium, console_errors
 from tests.processes import command, start, status, wait_until, write_recipe
+
+
+def test_dashboard_address_is_where_it_listens_and_not_the_schedulers():
+    options = {"host": "127.0.0.2", "dashboard_address": "127.0.0.1:0", "n_workers": 0}
+    with LocalCluster(**options) as cluster, Client(cluster, set_as_default=False) as client:
+        dashboard.add_page(client)
+        address = dashboard.page_address(client)
+        assert address.startswith("http://127.0.0.1:")
+        assert build_opener(ProxyHandler({})).open(f"{address}.json").read() == b"null"
 
 
 def test_dashboard_page_shows_the_counts_converging(tmp_path):
