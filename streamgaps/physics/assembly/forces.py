@@ -153,7 +153,7 @@ def rates(
     log_mass, heat = state[LOG_MASS], max(state[HEAT], 0.0)
     root_q = math.sqrt(heat)
 
-    # Only the part of the subhalo inside its own orbit pulls on the host, or raises a wake.
+    # Only the part of the subhalo inside its own orbit pulls on the host.
     log_within = log_mass
     if r < bound_radius(log_mass, heat, halo, shells):
         log_within = log_mass_of(
@@ -161,7 +161,7 @@ def rates(
         )
     within = halo.amplitude * math.exp(log_within)
     orbital = G * (around.mass + within) / r**3
-    drag = friction(within, speed, around, rules)
+    drag = friction(halo.amplitude * math.exp(log_mass), speed, around, rules)
     for axis in range(3):
         change[POSITION + axis] = velocity[axis]
         change[VELOCITY + axis] = -orbital * position[axis] - drag * velocity[axis]
