@@ -22,7 +22,7 @@ from streamgaps.report.numbers import with_error
 from streamgaps.report.style import COLUMN_WIDTH, band, finish, styled
 
 LIKE_THE_FILES = {"snapshot_interval": 0.034}
-SEEDS, TREES = 8, 16  # a seed's variants share their hosts, so their ratios are quiet
+SEEDS, TREES = 24, 16  # a seed's variants share their hosts, so their ratios are quiet
 COUNTED = {
     "profile": "truncated",
     "measure": "initial",
@@ -130,9 +130,12 @@ def passages(sources: dict[str, xr.Dataset]) -> None:
 
 @styled
 def populations(today: str, pal5: list[str]) -> None:
-    ours = streamgaps.open_population(
-        "semi-analytic", trees=64, semi_analytic=LIKE_THE_FILES
-    ).compute()
+    ours, held = (
+        streamgaps.open_population(
+            "semi-analytic", trees=64, semi_analytic=LIKE_THE_FILES | {"release": release}
+        ).compute()
+        for release in ("tidal", "bound")
+    )
     whole, near = (streamgaps.open_population(one).compute() for one in (today, pal5))
     passages({"streamgaps": ours, "Galacticus": near})
     sources = {
@@ -153,26 +156,34 @@ def populations(today: str, pal5: list[str]) -> None:
         axes.tick_params(which="minor", labelbottom="Speed" in label)
     figure.savefig(DOCS / "figures/validation.png", dpi=140)
 
+    summary(
+        {
+            "streamgaps": (ours, ours),
+            "the same, releasing at the bound radius": (held, held),
+            "Galacticus": (whole, near),
+        }
+    )
+
+
+def summary(sources: dict[str, tuple[xr.Dataset, xr.Dataset]]) -> None:
     rows = []
-    for name, (_, found) in sources.items():
-        (edges, masses), *_, (_, crossings), _ = found.values()
+    for name, (today, near) in sources.items():
+        (edges, masses), *_, (_, crossings), _ = histograms(today, near).values()
+        t = tracks_of(today)
+        counted = (t.lookback == 0) & (t.mass > 1e6) & (t.mass < 1e9)
+        far = per_tree(today, np.linalg.norm(t.position, axis=1), counted, np.array([800, 1e9]))
         # Jackknife over trees.
         others = (masses.sum(axis=0) - masses)[:, :8]
         slopes = np.polyfit(np.log(edges[:8]), np.log(others.T), 1)[0] - 1
         cells = [
             (slopes.mean(), slopes.std() * np.sqrt(len(slopes) - 1)),
             mean_and_error(masses[:, 2:8].sum(axis=1)),
+            mean_and_error(far[:, 0]),
             mean_and_error(crossings[:, 2:].sum(axis=1)),
         ]
         rows.append([name, *(with_error(*cell) for cell in cells)])
-    fill(
-        "validation.md",
-        "summary",
-        table(
-            ["", "slope of dN/dM", "subhalos of 1e6–1e9 Msun today", "their crossings of 13 kpc"],
-            rows,
-        ),
-    )
+    header = ["", "slope of dN/dM", "1e6–1e9 Msun today", "beyond 800 kpc", "crossings of 13 kpc"]
+    fill("validation.md", "summary", table(header, rows))
 
 
 def counts(pal5: list[str]) -> None:

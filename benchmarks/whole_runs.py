@@ -127,7 +127,7 @@ def scheduler() -> None:
 
 def one_percent(folder: Path) -> None:
     store = folder / "pal5.zarr"
-    growing = command("populate", "--trees", 4000, "--out", store)
+    growing = command("populate", "--trees", 9000, "--out", store)
     counting = command(
         "run", "--population", store, *HEADLINE, "--precision", 0.01, "--out", folder / "precise"
     )
