@@ -112,11 +112,12 @@ def scheduler() -> None:
                 "chunks": {"trees": 1},
             },
         )
-        sums, start = Sums(), time.process_time()
+        total, unsaved, start = Sums(), Sums(), time.process_time()
         with Driver(client, Planner(job, population), [job.block]) as driver:
             while driver.busy:
                 for block, _ in driver.collect():
-                    sums.add(Ledger([block]), tally)
+                    total.add(Ledger([block]), tally)
+                    unsaved.add(Ledger([block]), tally)  # the checkpoint's
         cost = (time.process_time() - start) / job.trees
     note = (
         f"a chunk of {tasks} tasks takes {chunk:.1f} s, so one core keeps {chunk / cost:,.0f} "

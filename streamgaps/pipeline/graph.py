@@ -19,6 +19,7 @@ from streamgaps.populations.base import Population, Reader, split
 _CHUNK_WORK = 20_000
 _FEWEST_CHUNKS = 32  # so that a small run still fills a laptop
 _MANY_CHUNKS = 2000
+_MOST_STRETCH = 3  # a chunk's memory grows with it
 _FEWEST_ROTATIONS = 32  # below this, preparing a row costs as much as turning it
 _BATCH_AGES = 60.0  # Gyr, summed over the streams of one task, which bounds its memory
 _FAN_IN = 8
@@ -39,7 +40,7 @@ class Planner:
         # A job that could fill a thousand workers gets longer chunks, so that the scheduler keeps
         # up.
         usual = _CHUNK_WORK / self._relative_cost()
-        stretch = 2 if block.area > _MANY_CHUNKS * usual else 1
+        stretch = min(1 + int(block.area / (_MANY_CHUNKS * usual)), _MOST_STRETCH)
         work = min(stretch * usual, block.area / _FEWEST_CHUNKS)
         most_trees = stretch * min(population.trees_per_piece for population, _ in self._sources)
         if self._sources[0][0].whole_trees:  # growing them is most of the work, so share that out

@@ -11,6 +11,7 @@ from streamgaps.pipeline.ledger import Ledger
 # Weights are rounded to multiples of this. Their sums are then exact up to 2²³ a bin, so counts are
 # the same to the last bit in whatever order they were added.
 _QUANTUM = 2.0**-30
+_DENSE = 4  # up to this many cells for each entry, filling them all is quicker than sorting
 
 
 class Cells(NamedTuple):
@@ -30,6 +31,12 @@ class Cells(NamedTuple):
     def summed(cls, cell: Integers, weight: Floats, square: Floats) -> "Cells":
         if (cell[1:] > cell[:-1]).all():
             return cls(cell, weight, square)
+        if cell.max() < _DENSE * len(cell):
+            used = np.flatnonzero(np.bincount(cell))
+            weight, square = (
+                np.bincount(cell, part)[used].astype(float, copy=False) for part in (weight, square)
+            )
+            return cls(used, weight, square)
         order = np.argsort(cell, kind="stable")
         cell = cell[order]
         starts = np.flatnonzero(np.r_[True, cell[1:] != cell[:-1]])
@@ -76,7 +83,7 @@ class Sums:
         self._parts.append(tally)
         self._loose += _size(tally) + 100
         # Merging costs as much as the total is large, so wait until there is as much to add.
-        if self._loose > _size(self._parts[0]) + 100_000:
+        if self._loose > _size(self._parts[0]) + 1_000_000:
             self._merge()
 
     @property
