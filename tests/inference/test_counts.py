@@ -126,9 +126,19 @@ def test_mock_gap_lists_follow_the_distribution(results, folder):
     found = np.bincount(totals, minlength=len(chances)).cumsum()[: len(chances)] / len(mocks)
     assert abs(found - chances.cumsum()).max() < 1.63 / len(mocks) ** 0.5  # Kolmogorov's, at 1%
 
-    gaps, real = pd.concat(mocks), pd.read_parquet(folder / "encounters.parquet").query("size > 2")
+    gaps = pd.concat(mocks).eval("min_density = 1 - depth")
     assert gaps["size"].min() >= 2
     assert gaps["depth"].between(0.1, 1).all()
     assert (gaps["origin"] == "background").sum() == pytest.approx(600 * 3, rel=0.1)
-    for ours, theirs in ((gaps["size"], real["size"]), (gaps["depth"], 1 - real["min_density"])):
-        assert ours.mean() == pytest.approx(np.average(theirs, weights=real["weight"]), rel=0.04)
+
+    # Sizes have a heavy tail and are stored in bins, so compare shares at the bins' edges.
+    sizes = results["gap_size"].values[results["gap_size"].values > 2]
+    edges = {"size": sizes, "min_density": results["least_density_upper"].values}
+    real = pd.read_parquet(folder / "encounters.parquet").query(f"size > {sizes[0]}")
+    for (_, stream), ours in gaps[gaps["size"] > sizes[0]].groupby(["origin", "stream"]):
+        theirs = real[real["stream"] == stream]
+        for name, edge in edges.items():
+            found = (ours[name].to_numpy() < edge[:, None]).mean(axis=1)
+            below = theirs[name].to_numpy() < edge[:, None]
+            wanted = np.average(below, axis=1, weights=theirs["weight"])
+            assert abs(found - wanted).max() < 2.06 / len(ours) ** 0.5  # 1% over all 24 checks
