@@ -1,1 +1,1 @@
-"""Measurements of speed and of accuracy. Run them from a clone, with the test extras installed."""
+"""Measurements of speed. Run them from a clone, with the test extras installed."""

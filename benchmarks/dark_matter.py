@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 import streamgaps
-from benchmarks.pages import DOCS, fill, table
 from benchmarks.timing import row, seconds, spread
+from streamgaps.files.tables.writing import as_csv
 from streamgaps.inference.likelihood import Likelihood
 from streamgaps.inference.survey import survey_of
+from streamgaps.phrases import with_error
 from streamgaps.report.inference_tables import forecast_rows, scatter_in_words
-from streamgaps.report.numbers import with_error
-from streamgaps.tables.writing import as_csv
+from studies.pages import DOCS, fill, table
 
 MOCKS = 1024
 

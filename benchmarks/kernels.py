@@ -7,11 +7,13 @@ import numba
 import numpy as np
 
 from benchmarks.timing import row, seconds, spread
-from streamgaps.physics import compiler, orbits, profiles
-from streamgaps.physics.encounters import ENCOUNTER
-from streamgaps.physics.gaps import MEASURES, measure_gaps
-from streamgaps.physics.geometry import approach_to_flat_ring
-from streamgaps.physics.kicks import kicks_along
+from streamgaps.physics.halos import profiles
+from streamgaps.physics.numerics import compiler
+from streamgaps.physics.ring import orbits
+from streamgaps.physics.ring.encounters import ENCOUNTER
+from streamgaps.physics.ring.gaps import MEASURES, measure_gaps
+from streamgaps.physics.ring.geometry import approach_to_flat_ring
+from streamgaps.physics.ring.kicks import kicks_along
 from tests.flybys import PAL5, RULES, Case, random_case
 from tests.reference import G, gaps, geometry
 

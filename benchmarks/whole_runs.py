@@ -8,12 +8,12 @@ import numpy as np
 import streamgaps
 from benchmarks.timing import command, kernel_times, row, seconds, spread
 from streamgaps.clusters.local import local_client
-from streamgaps.physics.compiler import cache_folder
-from streamgaps.pipeline.driver import Driver
-from streamgaps.pipeline.graph import Planner
-from streamgaps.pipeline.ledger import Block, Ledger
-from streamgaps.pipeline.tally import Sums
-from streamgaps.runs.preparation import prepare
+from streamgaps.counting.graph import Planner
+from streamgaps.jobs.ring import RingWork, prepare
+from streamgaps.physics.numerics.compiler import cache_folder
+from streamgaps.running.driver import Driver
+from streamgaps.running.ledger import Block, Ledger
+from streamgaps.running.tally import Sums
 
 HEADLINE = ["--profile", "truncated", "--measure", "initial", "--threshold", "0.5"]
 QUIET = ["--set", "report=false"]
@@ -113,7 +113,7 @@ def scheduler() -> None:
             },
         )
         total, unsaved, start = Sums(), Sums(), time.process_time()
-        with Driver(client, Planner(job, population), [job.block]) as driver:
+        with Driver(client, RingWork(job, population), [job.block]) as driver:
             while driver.busy:
                 for block, _ in driver.collect():
                     total.add(Ledger([block]), tally)

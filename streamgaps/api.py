@@ -10,9 +10,10 @@ import pandas as pd
 import xarray as xr
 from distributed import Client, default_client
 
-from streamgaps import flybys
 from streamgaps.clusters.connection import Connection
 from streamgaps.clusters.local import local_client
+from streamgaps.counting.graph import Planner
+from streamgaps.counting.results import results_later
 from streamgaps.dark_matter.base import DarkMatter, DensityProfile
 from streamgaps.errors import InputError
 from streamgaps.inference import counts
@@ -21,16 +22,15 @@ from streamgaps.inference.likelihood import Likelihood, observe
 from streamgaps.inference.likelihood import compare as compare_with
 from streamgaps.inference.mocks import Simulator
 from streamgaps.inference.survey import survey_of
-from streamgaps.pipeline.graph import Planner
-from streamgaps.pipeline.ledger import Ledger
-from streamgaps.pipeline.results import results_later
+from streamgaps.jobs import flybys
+from streamgaps.jobs.populating import save_population
+from streamgaps.jobs.ring import RingWork, prepare
 from streamgaps.populations import find_population, store
 from streamgaps.populations.lazy import lazy_dataset
+from streamgaps.recipe.ring import load_recipe
 from streamgaps.report.folder import open_results
-from streamgaps.runs.execution import execute
-from streamgaps.runs.populating import save_population
-from streamgaps.runs.preparation import prepare
-from streamgaps.settings.recipe import load_recipe
+from streamgaps.running.execution import execute
+from streamgaps.running.ledger import Ledger
 
 __all__ = [
     "DarkMatter",
@@ -79,9 +79,9 @@ def run(
 
     It uses `client`, or else your current Dask client, or else a local cluster of its own.
     """
-    job, population = prepare(recipe, settings)
+    work = RingWork(*prepare(recipe, settings))
     folder = None if out is None else Path(out).expanduser()
-    return execute(job, population, folder, lambda: _connect(client), overwrite=overwrite)
+    return execute(work, folder, lambda: _connect(client), overwrite=overwrite)
 
 
 def ingest(

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from streamgaps.physics import profiles
-from streamgaps.physics.encounters import ENCOUNTER
-from streamgaps.physics.units import Ring
+from streamgaps.physics.halos import profiles
+from streamgaps.physics.numerics.units import Ring
+from streamgaps.physics.ring.encounters import ENCOUNTER
 from tests.reference import halos
 from tests.reference.geometry import Stream
 

@@ -7,7 +7,7 @@ import time
 import numpy as np
 
 import streamgaps
-from streamgaps.runs.status import Status
+from streamgaps.running.status import Status
 from tests.conftest import FILTERED, YOUNG
 
 COMMAND = [sys.executable, "-m", "streamgaps"]

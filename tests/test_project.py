@@ -8,23 +8,43 @@ import yaml
 from tests.conftest import ROOT
 
 PACKAGE = ROOT / "streamgaps"
-# What each part may import of ours, beside itself and the modules that anything may use.
-ANYWHERE = {"errors", "files", "formats", "headline", "interrupts"}
-ALLOWED = {
-    "physics": set(),
-    "tables": set(),
-    "clusters": {"settings"},
-    "populations": {"physics", "settings", "streams", "tables"},
-    "dark_matter": {"physics", "settings"},
-    "inference": {"dark_matter", "settings", "streams", "tables"},
-    "pipeline": {"dark_matter", "physics", "settings", "streams", "populations"},
-    "streams": {"physics", "settings", "tables"},
-    "report": {"inference", "tables"},
+# Each part may import those in the rows below its own, and none beside it.
+LAYERS = [
+    {"__init__", "__main__"},
+    {"cli", "api"},
+    {"jobs", "figures"},
+    {"report"},
+    {"inference"},
+    {"counting", "simulating"},
+    {"running", "recipe"},
+    {"populations", "dark_matter", "clusters"},
+    {"observing"},
+    {"streams"},
+    {"physics", "files", "headline"},
+    {"errors", "interrupts", "phrases"},
+]
+# Parts that lie below, and are still none of this one's business.
+KEPT_FROM = {
+    "report": {"counting", "simulating", "running", "populations", "clusters"},
+    "inference": {"counting", "running", "clusters"},
+    "counting": {"clusters"},
+    "simulating": {"clusters"},
+    "running": {"populations", "dark_matter", "observing", "streams", "headline"},
+    "clusters": {"observing", "streams", "physics", "headline"},
 }
+ROOMS = [{"assembly"}, {"ring", "stars"}, {"galaxy", "halos"}, {"numerics"}]
+PARTS = sorted(
+    path.stem for path in PACKAGE.iterdir() if path.suffix == ".py" or any(path.glob("*.py"))
+)
+
+
+def below(part, layers):
+    row = next(k for k, layer in enumerate(layers) if part in layer)
+    return {part}.union(*layers[row + 1 :])
 
 
 def imports(folder):
-    for path in folder.rglob("*.py"):
+    for path in folder.rglob("*.py") if folder.is_dir() else [folder.with_suffix(".py")]:
         for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
             if isinstance(node, ast.Import):
                 yield from (alias.name for alias in node.names)
@@ -32,12 +52,21 @@ def imports(folder):
                 yield from (f"{node.module}.{alias.name}" for alias in node.names)
 
 
-@pytest.mark.parametrize("part", ALLOWED)
+@pytest.mark.parametrize("part", PARTS)
 def test_imports_point_one_way(part):
     ours = {
         name.split(".")[1] for name in imports(PACKAGE / part) if name.startswith("streamgaps.")
     }
-    assert ours <= ALLOWED[part] | ANYWHERE | {part}
+    assert ours <= below(part, LAYERS) - KEPT_FROM.get(part, set())
+
+
+@pytest.mark.parametrize(
+    "room", sorted(path.parent.name for path in PACKAGE.glob("physics/*/__init__.py"))
+)
+def test_imports_point_one_way_within_the_physics(room):
+    names = imports(PACKAGE / "physics" / room)
+    ours = {name.split(".")[2] for name in names if name.startswith("streamgaps.physics.")}
+    assert ours <= below(room, ROOMS)
 
 
 def test_physics_knows_no_dask_and_the_reference_no_package():

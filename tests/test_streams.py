@@ -7,7 +7,7 @@ import pytest
 from astropy.table import Table
 
 import streamgaps
-from streamgaps.settings.recipe import load_recipe
+from streamgaps.recipe.ring import load_recipe
 from streamgaps.streams import Stream
 from streamgaps.streams.catalogue import catalogue, real_streams
 
@@ -128,7 +128,7 @@ def test_the_listing_filters_and_its_csv_reads_back(cli, tmp_path):
 
 
 def test_sums_take_their_errors_from_each_trees_sum(monkeypatch):
-    monkeypatch.setattr("streamgaps.pipeline.graph._BATCH_AGES", 0.6)
+    monkeypatch.setattr("streamgaps.counting.graph._BATCH_AGES", 0.6)
     twins = [
         {"name": name, "radius": 13, "length": 9, "age": 0.5, "synthetic": name == "c"}
         for name in "abc"

@@ -13,7 +13,7 @@ from astropy import units
 from astropy.coordinates import Galactocentric, SkyCoord
 from galpy.potential import MWPotential2014, epifreq, omegac, vcirc
 
-from streamgaps.physics.units import KPC_PER_KMS_GYR, G
+from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, G
 
 TARGET = Path(__file__).parent.parent / "streamgaps/streams/catalogue.csv"
 SUN_RADIUS, SUN_SPEED = 8.0, 220.0  # the units of MWPotential2014 (Bovy 2015)

@@ -7,4 +7,4 @@ from pathlib import Path
 from streamgaps.cli import carry_out
 
 if __name__ == "__main__":
-    sys.exit(carry_out(argparse.Namespace(handler="running:drive", out=Path(sys.argv[1]))))
+    sys.exit(carry_out(argparse.Namespace(handler="submitting:drive", out=Path(sys.argv[1]))))

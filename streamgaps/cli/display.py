@@ -16,7 +16,7 @@ from rich.progress import (
 from rich.table import Table
 
 from streamgaps.headline import headline
-from streamgaps.report.numbers import with_error
+from streamgaps.phrases import with_error
 from streamgaps.report.ranking import sums
 
 _MOST_TABLES = 3

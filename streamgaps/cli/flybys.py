@@ -4,13 +4,13 @@ import argparse
 import sys
 from pathlib import Path
 
-from streamgaps import flybys
 from streamgaps.errors import InputError
-from streamgaps.files import make_folder
+from streamgaps.files.disk import make_folder
+from streamgaps.files.tables.writing import as_csv
+from streamgaps.jobs import flybys
+from streamgaps.recipe.ring import load_recipe
 from streamgaps.report.flyby_figure import flyby_figure
 from streamgaps.report.style import styled
-from streamgaps.settings.recipe import load_recipe
-from streamgaps.tables.writing import as_csv
 
 
 def flyby(options: argparse.Namespace) -> None:

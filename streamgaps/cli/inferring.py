@@ -8,7 +8,7 @@ import xarray as xr
 
 from streamgaps.cli.display import console, say, show_rows
 from streamgaps.cli.settings import items
-from streamgaps.files import make_folder, write_text
+from streamgaps.files.disk import make_folder, write_text
 from streamgaps.inference import counts, likelihood
 from streamgaps.inference.forecast import forecast as forecast_of
 from streamgaps.inference.selection import StreamFinder

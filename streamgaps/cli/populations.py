@@ -8,11 +8,11 @@ from streamgaps.cli.display import progress_bar, say
 from streamgaps.cli.settings import recipe_and_overrides
 from streamgaps.clusters.local import local_client
 from streamgaps.errors import InputError, warn
-from streamgaps.files import make_folder, write_text
+from streamgaps.files.disk import make_folder, write_text
+from streamgaps.jobs.populating import save_population
 from streamgaps.populations import find_population, store
 from streamgaps.populations.galacticus.writing import parameter_file
-from streamgaps.runs.populating import save_population
-from streamgaps.settings.recipe import load_recipe
+from streamgaps.recipe.ring import load_recipe
 
 
 def ingest(options: argparse.Namespace) -> None:

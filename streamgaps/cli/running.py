@@ -1,8 +1,7 @@
-"""`streamgaps run` and `streamgaps submit`."""
+"""`streamgaps run`."""
 
 import argparse
 import contextlib
-import shlex
 from collections.abc import Callable, Iterator
 
 from streamgaps.cli.display import progress_bar, say, show_counts
@@ -14,14 +13,13 @@ from streamgaps.clusters.local import local_client
 from streamgaps.clusters.pool import batch_cluster
 from streamgaps.clusters.queues import QUEUES
 from streamgaps.clusters.site import Site, load_site
-from streamgaps.physics.compiler import nothing_cached
-from streamgaps.runs import batch
-from streamgaps.runs.execution import Watcher, execute
-from streamgaps.runs.preparation import prepare
-from streamgaps.runs.status import Status
+from streamgaps.jobs.kinds import work_for
+from streamgaps.physics.numerics.compiler import nothing_cached
+from streamgaps.running.execution import Watcher, execute
+from streamgaps.running.status import Status
 
 
-class _Narrator(Watcher):
+class Narrator(Watcher):
     def __init__(self, progress: Callable[[int, int], None]) -> None:
         self._progress, self._said = progress, ""
 
@@ -47,15 +45,15 @@ class _Narrator(Watcher):
 
 def run(options: argparse.Namespace) -> None:
     site = load_site(options.cluster) if options.cluster else None
-    job, population = prepare(*recipe_and_overrides(options))
+    work = work_for("run", *recipe_and_overrides(options))
     if site:
         QUEUES[site.scheduler].require()
 
     @contextlib.contextmanager
     def connect() -> Iterator[Connection]:
-        say(f"{population.header.name}: {job.trees:,} trees × {job.recipe.rotations:,} rotations")
+        say(work.summary)
         if site:
-            _say_request(site)
+            say_request(site)
             with batch_cluster(site, options.out) as pool:
                 yield pool
         elif options.scheduler:
@@ -67,41 +65,18 @@ def run(options: argparse.Namespace) -> None:
 
     with progress_bar("Counting gaps") as progress:
         results = execute(
-            job,
-            population,
+            work,
             options.out,
             connect,
             overwrite=options.overwrite,
-            watcher=_Narrator(progress),
+            watcher=Narrator(progress),
             status=Status(scheduler=site.scheduler if site else None),
         )
     show_counts(results)
-    say(f"\nResults are in {options.out}" + ". Open report.html there." * job.recipe.report)
+    say(f"\nResults are in {options.out}" + ". Open report.html there." * work.settings["report"])
 
 
-def submit(options: argparse.Namespace) -> None:
-    site = load_site(options.cluster)
-    job, population = prepare(*recipe_and_overrides(options))
-    _say_request(site)
-    if options.dry_run:
-        population.check_rows()
-        workers = scripts.worker_script(
-            site, options.out.absolute(), "tls://SCHEDULER:PORT", "worker-1"
-        )
-        print(f"# The driver's job\n{batch.driver_script(site, options.out)}")
-        print(f"# Each job of workers, which the driver submits\n{workers}")
-        return
-    job_id = batch.submit(job, population, site, options.out, overwrite=options.overwrite)
-    print(f"Submitted the driver as job {job_id}.")
-    say(f"Watch it with: streamgaps status {shlex.quote(str(options.out))}")
-
-
-def drive(options: argparse.Namespace) -> None:
-    with progress_bar("Counting gaps") as progress:
-        batch.drive(options.out, _Narrator(progress))
-
-
-def _say_request(site: Site) -> None:
+def say_request(site: Site) -> None:
     """In the scheduler's own words, since it rounds: 24GB is asked for as 23G."""
     fewest, most = site.jobs
     jobs = str(most) if fewest == most else f"{fewest} to {most}"

@@ -5,7 +5,7 @@ import re
 import tomllib
 from typing import Any
 
-from streamgaps.cli.parser import RECIPE_FLAGS
+from streamgaps.cli.commands.flags import RECIPE_FLAGS
 from streamgaps.errors import InputError
 
 _UNITS = ("keV", "eV", "cm2/g")

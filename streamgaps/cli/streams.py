@@ -4,9 +4,9 @@ import argparse
 import sys
 
 from streamgaps.errors import InputError
+from streamgaps.files.tables.writing import as_csv
 from streamgaps.streams.catalogue import MOST_STREAMS, VALUES, Entry, catalogue, find, name_key
 from streamgaps.streams.table import COLUMNS
-from streamgaps.tables.writing import as_csv
 
 
 def streams(options: argparse.Namespace) -> None:

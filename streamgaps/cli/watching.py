@@ -15,9 +15,9 @@ from streamgaps.clusters.pool import tail
 from streamgaps.clusters.queues import QueueUnreachableError
 from streamgaps.clusters.scripts import LOGS
 from streamgaps.errors import InputError
-from streamgaps.report.numbers import duration, progress_in_words
-from streamgaps.runs import batch
-from streamgaps.runs.status import STATUS, Status
+from streamgaps.phrases import duration, progress_in_words
+from streamgaps.running import batch
+from streamgaps.running.status import STATUS, Status
 
 
 def status(options: argparse.Namespace) -> None:

@@ -9,7 +9,7 @@ from pathlib import Path
 from distributed import Client
 
 from streamgaps.errors import InputError
-from streamgaps.files import read_text
+from streamgaps.files.disk import read_text
 
 _PATIENCE = "5s"
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distributed import Security
 
-from streamgaps.files import remove
+from streamgaps.files.disk import remove
 
 CERTIFICATE, KEY = "certificate.pem", "key.pem"
 

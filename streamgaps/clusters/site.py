@@ -7,8 +7,8 @@ from typing import Annotated, Any, Literal
 from dask.utils import parse_bytes
 from pydantic import AfterValidator, BeforeValidator, Field
 
-from streamgaps.files import find_shipped
-from streamgaps.settings.base import Count, Settings, one_or_many, read_toml
+from streamgaps.files.disk import find_shipped
+from streamgaps.files.settings import Count, Settings, one_or_many, read_toml
 
 
 def seconds(duration: str) -> int:

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from streamgaps.physics.profiles import Halos
-from streamgaps.physics.reshaping import nfw_masses
-from streamgaps.physics.units import Floats
+from streamgaps.physics.halos.profiles import Halos
+from streamgaps.physics.halos.reshaping import nfw_masses
+from streamgaps.physics.numerics.units import Floats
 
 
 class DarkMatter:

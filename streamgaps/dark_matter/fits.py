@@ -8,9 +8,9 @@ import numpy as np
 from numpy.polynomial.polynomial import polyval
 
 from streamgaps.dark_matter.base import DarkMatter
-from streamgaps.physics.profiles import Halos
-from streamgaps.physics.reshaping import nfw_masses
-from streamgaps.physics.units import KPC_PER_KMS_GYR, Floats, G
+from streamgaps.physics.halos.profiles import Halos
+from streamgaps.physics.halos.reshaping import nfw_masses
+from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats, G
 
 _CM2_PER_GRAM = 1.988409871e33 / 3.085677581e21**2  # in kpc²/Msun
 

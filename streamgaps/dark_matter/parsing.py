@@ -10,7 +10,7 @@ from streamgaps.dark_matter.base import DarkMatter
 from streamgaps.dark_matter.fits import Fit, Fuzzy, SelfInteracting, Warm
 from streamgaps.dark_matter.plugins import Plugin, names_a_file, own
 from streamgaps.errors import InputError, suggestion
-from streamgaps.settings.base import Settings, Time, in_unit, one_or_many
+from streamgaps.files.settings import Settings, Time, in_unit, one_or_many
 
 _some = Field(min_length=1)
 _WRITTEN = re.compile(r"([a-z][a-z_ -]*?)\s*(?:[:= ]\s*([-+.\d].*?))?", re.IGNORECASE)

@@ -15,9 +15,9 @@ import numpy as np
 
 from streamgaps.dark_matter.base import DarkMatter, DensityProfile
 from streamgaps.errors import InputError, suggestion
-from streamgaps.files import read_text
-from streamgaps.physics.profiles import INFALL_COLUMNS, Halos
-from streamgaps.physics.units import Floats
+from streamgaps.files.disk import read_text
+from streamgaps.physics.halos.profiles import INFALL_COLUMNS, Halos
+from streamgaps.physics.numerics.units import Floats
 
 _MODEL_COLUMNS = ("mass", "lookback", *INFALL_COLUMNS)
 _REGISTRY = threading.Lock()  # cloudpickle's is global

@@ -10,10 +10,10 @@ import pandas as pd
 from pydantic import Field
 
 from streamgaps.errors import InputError, suggestion
-from streamgaps.settings.base import Whole
-from streamgaps.settings.selection import Selection
+from streamgaps.files.settings import Whole
+from streamgaps.files.tables.reading import Column, read_table
 from streamgaps.streams.catalogue import MOST_STREAMS, find, name_key
-from streamgaps.tables.reading import Column, read_table
+from streamgaps.streams.selection import Selection
 
 _COLUMNS = {
     "stream": Column(None, aliases=("name", "stream name")),

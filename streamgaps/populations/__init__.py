@@ -7,22 +7,22 @@ from pathlib import Path
 import h5py
 
 from streamgaps.errors import InputError, suggestion
-from streamgaps.files import read_bytes
+from streamgaps.files.disk import read_bytes
 from streamgaps.populations.base import Population
 from streamgaps.populations.erkal16 import Erkal16Population
 from streamgaps.populations.galacticus import GalacticusPopulation
-from streamgaps.populations.semi_analytic import SemiAnalyticPopulation
+from streamgaps.populations.semi_analytic.population import SemiAnalyticPopulation
+from streamgaps.populations.settings import Subhalos
 from streamgaps.populations.store import StoredPopulation
 from streamgaps.populations.table import PARQUET_SUFFIXES, TEXT_SUFFIXES, table_population
-from streamgaps.settings.recipe import Recipe
 
-BUILT_IN: dict[str, Callable[[Recipe], Population]] = {
+BUILT_IN: dict[str, Callable[[Subhalos], Population]] = {
     "semi-analytic": SemiAnalyticPopulation,
     "erkal16": Erkal16Population,
 }
 
 
-def find_population(recipe: Recipe) -> Population:
+def find_population(recipe: Subhalos) -> Population:
     """The population that the recipe names: a built-in one, a store, or Galacticus outputs."""
     sources = recipe.population
     if len(sources) == 1 and sources[0].casefold() in BUILT_IN:

@@ -10,9 +10,9 @@ import numpy as np
 import xarray as xr
 
 from streamgaps.errors import InputError, warn
-from streamgaps.physics.units import Floats
-from streamgaps.settings.model import Model
-from streamgaps.settings.recipe import Recipe
+from streamgaps.physics.numerics.units import Floats
+from streamgaps.populations.model import Model
+from streamgaps.populations.settings import Subhalos
 from streamgaps.streams import Stream
 
 # A small object that can travel to a worker, and gives part of the dataset when called there.
@@ -129,7 +129,7 @@ class Population(ABC):
             for snapshots in split(every, step):
                 yield self.reader(some, snapshots)
 
-    def trees_for(self, recipe: Recipe) -> int:
+    def trees_for(self, recipe: Subhalos) -> int:
         header, trees = self.header, recipe.trees or self.header.trees
         if trees > header.trees and not header.endless:
             raise InputError(

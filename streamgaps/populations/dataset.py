@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from streamgaps.physics.filters import Tracks
-from streamgaps.physics.units import Floats, Integers
+from streamgaps.physics.numerics.units import Floats, Integers
+from streamgaps.physics.ring.filters import Tracks
 
 
 class Variable(NamedTuple):

@@ -15,14 +15,14 @@ import xarray as xr
 from scipy.optimize import brentq
 
 from streamgaps.errors import InputError
-from streamgaps.physics.nfw import nfw_mass
-from streamgaps.physics.profiles import INFALL_COLUMNS, TABLE_COLUMNS
-from streamgaps.physics.tracks import tapered_mass
-from streamgaps.physics.units import KPC_PER_KMS_GYR, Floats
+from streamgaps.physics.halos.nfw import nfw_mass
+from streamgaps.physics.halos.profiles import INFALL_COLUMNS, TABLE_COLUMNS
+from streamgaps.physics.halos.tracks import tapered_mass
+from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats
 from streamgaps.populations.base import Header, Limit, Population, Reader
 from streamgaps.populations.dataset import REQUIRED, assemble
-from streamgaps.settings.model import Erkal16, Model
-from streamgaps.settings.recipe import Recipe
+from streamgaps.populations.model import Erkal16, Model
+from streamgaps.populations.settings import Subhalos
 from streamgaps.streams import Stream
 
 _VARIABLES = (*REQUIRED, *INFALL_COLUMNS, *TABLE_COLUMNS)
@@ -47,7 +47,7 @@ def number_density(mass: Values, radius: Values, constants: Erkal16) -> Values:
 class Erkal16Population(Population):
     rows_per_snapshot = _ROWS
 
-    def __init__(self, recipe: Recipe, stream: Stream | None = None) -> None:
+    def __init__(self, recipe: Subhalos, stream: Stream | None = None) -> None:
         self._recipe = recipe
         self._stream = stream or max(recipe.streams, key=lambda stream: stream.age)
         lookback = self._stream.age * np.arange(_SNAPSHOTS, 0, -1) / _SNAPSHOTS

@@ -5,14 +5,14 @@ import numpy as np
 import xarray as xr
 from dask import delayed
 
-from streamgaps.physics.units import Floats
+from streamgaps.physics.numerics.units import Floats
 from streamgaps.populations.base import Population, Reader
 from streamgaps.populations.dataset import assemble
+from streamgaps.populations.settings import Subhalos
 from streamgaps.populations.store import header_attributes
-from streamgaps.settings.recipe import Recipe
 
 
-def lazy_dataset(population: Population, recipe: Recipe) -> xr.Dataset:
+def lazy_dataset(population: Population, recipe: Subhalos) -> xr.Dataset:
     """Each piece is read once now to count its rows, and again whenever they are computed."""
     header = population.header
     trees = population.trees_for(recipe)

@@ -13,10 +13,10 @@ import zarr
 from dask.base import tokenize
 from zarr.codecs import BloscCodec
 
-from streamgaps import formats
 from streamgaps.errors import InputError
-from streamgaps.files import atomically, make_folder
-from streamgaps.physics.units import Floats, Integers
+from streamgaps.files import formats
+from streamgaps.files.disk import atomically, make_folder
+from streamgaps.physics.numerics.units import Floats, Integers
 from streamgaps.populations.base import Header, Limit, Population, Reader
 from streamgaps.populations.dataset import (
     REQUIRED,

@@ -9,11 +9,11 @@ import pandas as pd
 import xarray as xr
 
 from streamgaps.errors import InputError
-from streamgaps.files import fingerprint
-from streamgaps.physics.units import Floats
+from streamgaps.files.disk import fingerprint
+from streamgaps.files.tables.reading import Column, find_columns, read_table
+from streamgaps.physics.numerics.units import Floats
 from streamgaps.populations.dataset import ROW_VARIABLES, first_fault, in_order
 from streamgaps.populations.store import StoredPopulation
-from streamgaps.tables.reading import Column, find_columns, read_table
 
 TEXT_SUFFIXES, PARQUET_SUFFIXES = (".csv", ".tsv", ".txt"), (".parquet", ".pq")
 _STRUCTURE = ("infall_mass", "virial_radius", "scale_radius", "bound_radius")

@@ -7,10 +7,10 @@ from pathlib import Path
 
 import xarray as xr
 
-from streamgaps import formats
 from streamgaps.errors import InputError
-from streamgaps.files import atomically, write_text
-from streamgaps.tables.writing import as_csv
+from streamgaps.files import formats
+from streamgaps.files.disk import atomically, write_text
+from streamgaps.files.tables.writing import as_csv
 
 RESULTS, COUNTS = "results.zarr", "counts.csv"
 REPORT, ENCOUNTERS = "report.html", "encounters.parquet"

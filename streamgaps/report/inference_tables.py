@@ -5,9 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from streamgaps.files.tables.writing import as_csv
 from streamgaps.inference.families import COLD, families_of
-from streamgaps.report.numbers import with_error
-from streamgaps.tables.writing import as_csv
+from streamgaps.phrases import with_error
 
 FORECAST_NOTE = (
     "If dark matter is cold, the typical total count rules each model out by the significance "

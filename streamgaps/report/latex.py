@@ -2,7 +2,7 @@
 
 import xarray as xr
 
-from streamgaps.report.numbers import with_error
+from streamgaps.phrases import with_error
 
 _ESCAPES = {character: f"\\{character}" for character in "&%$#_{}"} | {
     "\\": r"\textbackslash{}",

@@ -13,7 +13,8 @@ import jinja2
 import xarray as xr
 
 from streamgaps.errors import InputWarning
-from streamgaps.files import atomically, make_folder, write_text
+from streamgaps.files.disk import atomically, make_folder, write_text
+from streamgaps.files.tables.writing import as_csv
 from streamgaps.headline import headline, without
 from streamgaps.inference.counts import distribution
 from streamgaps.inference.families import COLD
@@ -21,13 +22,12 @@ from streamgaps.inference.forecast import forecast
 from streamgaps.inference.likelihood import compare
 from streamgaps.inference.mocks import Simulator
 from streamgaps.inference.survey import survey_of
+from streamgaps.phrases import with_error
 from streamgaps.report import inference_charts, inference_tables, ranking
 from streamgaps.report.charts import CHARTS, Chart, draw
 from streamgaps.report.folder import REPORT
 from streamgaps.report.latex import counts_latex
-from streamgaps.report.numbers import with_error
 from streamgaps.report.style import styled
-from streamgaps.tables.writing import as_csv
 
 FIGURES, LATEX = "figures", "counts.tex"
 _MOST_TABLES = 3

@@ -7,8 +7,8 @@ from typing import Annotated, Any
 from pydantic import Field, model_validator
 
 from streamgaps.errors import suggestion
-from streamgaps.physics.units import Ring
-from streamgaps.settings.base import Length, Number, Settings, Speed, Time
+from streamgaps.files.settings import Length, Number, Settings, Speed, Time
+from streamgaps.physics.numerics.units import Ring
 from streamgaps.streams.catalogue import find, real_streams
 
 

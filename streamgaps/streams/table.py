@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
+from streamgaps.files.tables.reading import Column, read_table
 from streamgaps.streams.catalogue import MOST_STREAMS, SYNTHETIC, name_key
 from streamgaps.streams.stream import Stream
-from streamgaps.tables.reading import Column, read_table
 
 COLUMNS = {
     "name": Column(None, aliases=("stream", "stream name")),

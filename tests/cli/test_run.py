@@ -4,7 +4,7 @@ import sys
 import pandas as pd
 import pytest
 
-from streamgaps.settings.recipe import Recipe, load_recipe
+from streamgaps.recipe.ring import Recipe, load_recipe
 from tests.conftest import FILTERED, ROOT
 
 RECIPE = """population = "*.hdf5"

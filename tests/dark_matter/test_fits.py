@@ -5,9 +5,9 @@ from scipy.integrate import cumulative_trapezoid
 
 from streamgaps.dark_matter.fits import Fuzzy, SelfInteracting, Warm, evolved
 from streamgaps.dark_matter.plugins import Plugin
-from streamgaps.physics import profiles
-from streamgaps.physics.kicks import kicks_along
-from streamgaps.physics.reshaping import reshaped
+from streamgaps.physics.halos import profiles
+from streamgaps.physics.halos.reshaping import reshaped
+from streamgaps.physics.ring.kicks import kicks_along
 from tests.flybys import RULES, random_case
 from tests.physics.test_kicks import Y, assert_kicks_close
 from tests.reference import halos

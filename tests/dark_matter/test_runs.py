@@ -10,8 +10,8 @@ import xarray as xr
 import streamgaps
 from streamgaps.cli.settings import items
 from streamgaps.dark_matter.fits import Warm
-from streamgaps.runs.preparation import prepare
-from streamgaps.settings.recipe import load_recipe
+from streamgaps.jobs.ring import prepare
+from streamgaps.recipe.ring import load_recipe
 from tests.conftest import FILTERED, YOUNG
 
 SMALL = {"population": FILTERED, "stream": YOUNG, "rotations": 1000, "measure": "sky"}
@@ -139,7 +139,7 @@ def test_a_users_file_runs_on_workers_and_a_change_is_refused(cli, tmp_path):
 def test_an_object_from_a_module_that_workers_cannot_import(tmp_path):
     (tmp_path / "mine.py").write_text(OWN)
     sender = (
-        "import mine, pickle, sys; from streamgaps.settings.recipe import load_recipe;"
+        "import mine, pickle, sys; from streamgaps.recipe.ring import load_recipe;"
         "pickle.dump(load_recipe(None, {'dark_matter': mine.GRID}), sys.stdout.buffer)"
     )
     sent = subprocess.run([sys.executable, "-c", sender], cwd=tmp_path, capture_output=True).stdout

@@ -8,7 +8,7 @@ from scipy import integrate, stats
 import streamgaps
 from streamgaps.inference.counts import at_most, log_probability, probabilities
 from streamgaps.inference.survey import moments
-from streamgaps.physics.counting import halves
+from streamgaps.physics.ring.counting import halves
 
 means, variances = st.floats(0.01, 300), st.floats(1e-3, 2)
 

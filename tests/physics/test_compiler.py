@@ -4,11 +4,13 @@ import sys
 
 import numpy as np
 
-from streamgaps.physics import compiler, nfw
+from streamgaps.physics.halos import nfw
+from streamgaps.physics.numerics import compiler
 
 CALL = """
 import numpy as np
-from streamgaps.physics import compiler, nfw
+from streamgaps.physics.numerics import compiler
+from streamgaps.physics.halos import nfw
 assert abs(nfw.radius_holding(*np.ones((4, 1)))[0] - 1) < 1e-9
 print(compiler.cache_folder(), sum(nfw._extent_holding.compiled.stats.cache_misses.values()))
 """
@@ -40,3 +42,17 @@ def test_strided_and_read_only_arrays_reuse_one_serial_kernel():
     nfw.enclosed_fraction(np.ones(3), np.ones(2))
     assert len(nfw._enclosed_fraction.compiled.signatures) == 1
     assert not compiler._OPTIONS.get("parallel")
+
+
+def test_a_kernel_is_compiled_again_when_anything_that_it_uses_changes(monkeypatch):
+    def digests(edited):
+        def source(module):
+            text, imported = real(module)
+            return text + b"#" * (module == edited), imported
+
+        monkeypatch.setattr(compiler, "_source", source)
+        return compiler._sources_digest.__wrapped__("streamgaps.physics.assembly.evolution")
+
+    real = compiler._source
+    assert digests("streamgaps.physics.numerics.cubics") != digests("")  # two imports away
+    assert digests("streamgaps.physics.ring.gaps.sky") == digests("")

@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from streamgaps.physics.encounters import find_encounters, plain_poles
-from streamgaps.physics.filters import Cuts, Tracks, find_legs
+from streamgaps.physics.ring.encounters import find_encounters, plain_poles
+from streamgaps.physics.ring.filters import Cuts, Tracks, find_legs
 from tests.flybys import PAL5
 from tests.reference import geometry
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamgaps.physics.gaps import MEASURES, measure_gaps
-from streamgaps.physics.gaps.curve import greatest_stretch
-from streamgaps.physics.kicks import flyby_at
-from streamgaps.physics.profiles import PROFILES
+from streamgaps.physics.halos.profiles import PROFILES
+from streamgaps.physics.ring.gaps import MEASURES, measure_gaps
+from streamgaps.physics.ring.gaps.curve import greatest_stretch
+from streamgaps.physics.ring.kicks import flyby_at
 from tests.flybys import PAL5, Case, random_case
 from tests.reference import KPC, G
 from tests.reference import gaps as reference

@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamgaps.physics.geometry import approach_to_flat_ring
+from streamgaps.physics.ring.geometry import approach_to_flat_ring
 from tests.flybys import PAL5
 from tests.reference.geometry import Stream, closest_approach
 

@@ -2,8 +2,8 @@ import numpy as np
 import pytest
 from scipy.interpolate import CubicSpline
 
-from streamgaps.physics import nfw, profiles, tabulated
-from streamgaps.physics.kicks import kicks_along
+from streamgaps.physics.halos import nfw, profiles, tabulated
+from streamgaps.physics.ring.kicks import kicks_along
 from tests.flybys import RULES, random_case
 from tests.reference import G, halos
 

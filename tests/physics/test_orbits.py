@@ -3,8 +3,8 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from streamgaps.physics import elementary
-from streamgaps.physics.orbits import angular_shift
+from streamgaps.physics.numerics import elementary
+from streamgaps.physics.ring.orbits import angular_shift
 from tests.flybys import PAL5
 from tests.reference import KPC
 from tests.reference import gaps as reference

@@ -3,11 +3,11 @@ import pytest
 from scipy.integrate import quad
 
 from streamgaps import open_population
-from streamgaps.physics.encounters import find_encounters
-from streamgaps.physics.filters import Cuts, find_legs
+from streamgaps.physics.ring.encounters import find_encounters
+from streamgaps.physics.ring.filters import Cuts, find_legs
 from streamgaps.populations.dataset import tracks_of
 from streamgaps.populations.erkal16 import number_density
-from streamgaps.settings.model import Erkal16
+from streamgaps.populations.model import Erkal16
 from streamgaps.streams import Stream
 from tests.reference import KPC, halos
 

@@ -3,8 +3,8 @@ import pytest
 from scipy.optimize import brentq
 
 from streamgaps.physics.assembly import forces
-from streamgaps.populations.semi_analytic import physics
-from streamgaps.settings.semi_analytic import Cosmology, SemiAnalytic
+from streamgaps.populations.semi_analytic.population import physics
+from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
 from tests.reference import G
 from tests.reference.halos import nfw_mass
 

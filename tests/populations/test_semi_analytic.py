@@ -4,13 +4,13 @@ from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
 
 import streamgaps
-from streamgaps.physics import tracks
 from streamgaps.physics.assembly import forces
 from streamgaps.physics.assembly.evolution import Wanted, evolve
 from streamgaps.physics.assembly.trees import Tree, grow_tree
-from streamgaps.physics.filters import Cuts, rings_of
-from streamgaps.populations.semi_analytic import physics
-from streamgaps.settings.semi_analytic import Cosmology, SemiAnalytic
+from streamgaps.physics.halos import tracks
+from streamgaps.physics.ring.filters import Cuts, rings_of
+from streamgaps.populations.semi_analytic.population import physics
+from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
 from tests.flybys import PAL5
 from tests.processes import command
 from tests.reference import KPC, G

@@ -9,7 +9,7 @@ import pytest
 from matplotlib.figure import Figure
 
 import streamgaps
-from streamgaps.physics.gaps.shapes import Shape, Shaper, observables
+from streamgaps.physics.ring.gaps.shapes import Shape, Shaper, observables
 from streamgaps.report.charts import CHARTS
 from tests.browser import chromium, console_errors
 from tests.conftest import FILTERED, ROOT, YOUNG

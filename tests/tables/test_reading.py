@@ -3,9 +3,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from streamgaps import InputError
-from streamgaps.tables.numbers import parse_number
-from streamgaps.tables.reading import Column, read_table
-from streamgaps.tables.writing import as_csv
+from streamgaps.files.tables.numbers import parse_number
+from streamgaps.files.tables.reading import Column, read_table
+from streamgaps.files.tables.writing import as_csv
 
 COLUMNS = {"name": Column(None), "length": Column("kpc"), "age": Column("Gyr", required=False)}
 CLEAN = "name,length,age\nGjöll,9.5,3.25\nPal 5,1200,\n"

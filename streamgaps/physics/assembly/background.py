@@ -3,8 +3,8 @@
 import math
 from typing import NamedTuple
 
-from streamgaps.physics.compiler import inline
-from streamgaps.physics.units import Floats
+from streamgaps.physics.numerics.compiler import inline
+from streamgaps.physics.numerics.units import Floats
 
 
 class Axis(NamedTuple):

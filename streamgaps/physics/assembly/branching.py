@@ -17,8 +17,8 @@ from scipy.integrate import cumulative_trapezoid, trapezoid
 from scipy.interpolate import CubicSpline
 
 from streamgaps.physics.assembly.background import Axis, Background
-from streamgaps.physics.compiler import inline
-from streamgaps.physics.units import Floats
+from streamgaps.physics.numerics.compiler import inline
+from streamgaps.physics.numerics.units import Floats
 
 MINOR_RATIO = 0.01
 _QUANTILES = 129

@@ -34,11 +34,11 @@ from streamgaps.physics.assembly.lineage import (
     value_at,
 )
 from streamgaps.physics.assembly.trees import FIRST_FREE_DRAW, Tree
-from streamgaps.physics.compiler import helper, inline, kernel
-from streamgaps.physics.filters import Cuts, Rings, meets_any, sweep_of
-from streamgaps.physics.randomness import subkey
-from streamgaps.physics.units import KPC_PER_KMS_GYR, Floats, Records
-from streamgaps.physics.vectors import combined
+from streamgaps.physics.numerics.compiler import helper, inline, kernel
+from streamgaps.physics.numerics.randomness import subkey
+from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats, Records
+from streamgaps.physics.numerics.vectors import combined
+from streamgaps.physics.ring.filters import Cuts, Rings, meets_any, sweep_of
 
 ROW = np.dtype(
     [("branch", np.int64), ("snapshot", np.int64)]

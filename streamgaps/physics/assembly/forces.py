@@ -15,10 +15,10 @@ from streamgaps.physics.assembly.heating import (
     log_slope,
     shell_of,
 )
-from streamgaps.physics.compiler import helper, inline
-from streamgaps.physics.nfw import nfw_mass
-from streamgaps.physics.units import Floats, G
-from streamgaps.physics.vectors import cross, dot, norm, scaled
+from streamgaps.physics.halos.nfw import nfw_mass
+from streamgaps.physics.numerics.compiler import helper, inline
+from streamgaps.physics.numerics.units import Floats, G
+from streamgaps.physics.numerics.vectors import cross, dot, norm, scaled
 
 # A subhalo's state: position and velocity relative to its host, ln(bound mass/M₀), its heating q,
 # and the six components of the tidal tensor's integral along its path.

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.integrate import cumulative_trapezoid
 
-from streamgaps.physics.compiler import helper, inline
-from streamgaps.physics.units import Floats
+from streamgaps.physics.numerics.compiler import helper, inline
+from streamgaps.physics.numerics.units import Floats
 
 _LOG_LIGHTEST, _LOG_STEP, _SHELLS = -22.0, 0.02, 1215
 

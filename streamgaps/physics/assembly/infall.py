@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from streamgaps.physics.compiler import helper, inline
-from streamgaps.physics.nfw import nfw_mass
-from streamgaps.physics.randomness import Key, subkey, uniform
-from streamgaps.physics.units import G
-from streamgaps.physics.vectors import Vector, combined, direction, scaled
+from streamgaps.physics.halos.nfw import nfw_mass
+from streamgaps.physics.numerics.compiler import helper, inline
+from streamgaps.physics.numerics.randomness import Key, subkey, uniform
+from streamgaps.physics.numerics.units import G
+from streamgaps.physics.numerics.vectors import Vector, combined, direction, scaled
 
 # B, γ, σ and μ as Galacticus has refitted them, for hosts near 1e12 and 1e13 Msun and for mass
 # ratios under 0.005, under 0.05, and above.

@@ -5,11 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from streamgaps.physics import cubics
 from streamgaps.physics.assembly.forces import HEAT, LOG_MASS, POSITION, VELOCITY, Halo, OrbitRules
-from streamgaps.physics.compiler import helper, inline
-from streamgaps.physics.units import KPC_PER_KMS_GYR, Floats, Integers, Records
-from streamgaps.physics.vectors import Vector
+from streamgaps.physics.numerics import cubics
+from streamgaps.physics.numerics.compiler import helper, inline
+from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats, Integers, Records
+from streamgaps.physics.numerics.vectors import Vector
 
 # A step of a path is the start of a state, then its time, the level of its host, and how far out
 # it holds its own subhalos.

@@ -7,10 +7,10 @@ import numpy as np
 
 from streamgaps.physics.assembly.background import Background, between, halo_radii, locate
 from streamgaps.physics.assembly.branching import Branching, TreeRules, kept_fraction, least_major
-from streamgaps.physics.compiler import helper, inline, kernel
-from streamgaps.physics.nfw import nfw_mass
-from streamgaps.physics.randomness import Key, subkey, tree_key, uniform
-from streamgaps.physics.units import Floats, Records
+from streamgaps.physics.halos.nfw import nfw_mass
+from streamgaps.physics.numerics.compiler import helper, inline, kernel
+from streamgaps.physics.numerics.randomness import Key, subkey, tree_key, uniform
+from streamgaps.physics.numerics.units import Floats, Records
 
 # A branch is one halo's life up to its infall. The root's infall is today. Branches are listed
 # depth first, so that a halo's hosts, at every level, are the last ones listed at each depth.

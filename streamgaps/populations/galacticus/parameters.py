@@ -7,7 +7,7 @@ import h5py
 import numpy as np
 
 from streamgaps.errors import warn
-from streamgaps.physics.units import Floats
+from streamgaps.physics.numerics.units import Floats
 from streamgaps.populations.base import Limit
 
 _UNDERSTOOD = {

@@ -8,7 +8,7 @@ import numpy as np
 import xarray as xr
 
 from streamgaps.errors import InputError
-from streamgaps.physics.units import Floats, Integers
+from streamgaps.physics.numerics.units import Floats, Integers
 from streamgaps.populations.dataset import first_fault, in_order
 from streamgaps.populations.galacticus.columns import SOURCES
 from streamgaps.populations.galacticus.survey import Layout, opened

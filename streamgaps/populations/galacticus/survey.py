@@ -10,8 +10,8 @@ import h5py
 import numpy as np
 
 from streamgaps.errors import InputError, warn
-from streamgaps.files import fingerprint
-from streamgaps.physics.units import Floats, Integers
+from streamgaps.files.disk import fingerprint
+from streamgaps.physics.numerics.units import Floats, Integers
 from streamgaps.populations.dataset import REQUIRED
 from streamgaps.populations.galacticus.columns import BOOKKEEPING, SOURCES, conversion
 from streamgaps.populations.galacticus.parameters import Parameters, read_parameters

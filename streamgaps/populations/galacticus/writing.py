@@ -5,17 +5,17 @@ from importlib import resources
 from xml.etree import ElementTree
 
 from streamgaps.errors import InputError
-from streamgaps.physics.tracks import TABLE_POINTS
-from streamgaps.populations.semi_analytic import snapshot_times
-from streamgaps.settings.recipe import Recipe
-from streamgaps.settings.semi_analytic import Cosmology
+from streamgaps.physics.halos.tracks import TABLE_POINTS
+from streamgaps.populations.semi_analytic.population import snapshot_times
+from streamgaps.populations.semi_analytic.settings import Cosmology
+from streamgaps.populations.settings import Subhalos
 
 _DEFAULT_TREES = 12
 # 1/H for H = 1 km/s/Mpc, in Galacticus's megaparsec and sidereal gigayear.
 _HUBBLE_TIME = 3.08567758135e19 / 3.15581498e16
 
 
-def parameter_file(recipe: Recipe, output: str) -> str:
+def parameter_file(recipe: Subhalos, output: str) -> str:
     settings, cosmology = recipe.semi_analytic, recipe.cosmology
     if settings.concentration != "diemer19" or settings.disc:
         raise InputError(

@@ -14,11 +14,11 @@ import numpy as np
 from scipy.interpolate import PchipInterpolator
 
 from streamgaps.errors import InputError, suggestion
-from streamgaps.files import atomically
+from streamgaps.files.disk import atomically
 from streamgaps.physics.assembly.background import Axis, Background
-from streamgaps.physics.compiler import cache_folder
-from streamgaps.physics.units import Floats
-from streamgaps.settings.semi_analytic import Cosmology
+from streamgaps.physics.numerics.compiler import cache_folder
+from streamgaps.physics.numerics.units import Floats
+from streamgaps.populations.semi_analytic.settings import Cosmology
 
 _HIGHEST_REDSHIFT = 50.0
 _LOG_MASSES = np.log(np.geomspace(1e1, 1e14, 66))

@@ -1,0 +1,1 @@
+"""The ring's stages, sums and results."""

@@ -1,0 +1,1 @@
+"""Compiling, constants, random numbers and small mathematics, for every kernel."""

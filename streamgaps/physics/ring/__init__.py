@@ -1,0 +1,1 @@
+"""The paper's model: one impulse at a time on a circular stream."""

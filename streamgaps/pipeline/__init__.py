@@ -1,1 +1,0 @@
-"""The stages, mapped over chunks of tree × rotation × snapshot, and their reduction."""

@@ -1,0 +1,31 @@
+"""The part of a recipe that says which subhalos there are, and which streams they must serve."""
+
+from typing import Annotated
+
+from pydantic import Field, field_validator
+
+from streamgaps.files.settings import Count, Settings, Source, Whole, one_or_many, some
+from streamgaps.populations.model import Erkal16, Model
+from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
+from streamgaps.streams import Stream
+
+
+class Subhalos(Settings):
+    population: Annotated[tuple[Source, ...], one_or_many, some] = ("semi-analytic",)
+    allow_unfinished: bool = False
+    streams: Annotated[tuple[Stream, ...], one_or_many, some] = (Stream.model_validate("Pal 5"),)
+    trees: Count | None = None
+    seed: Annotated[Whole, Field(ge=0, lt=2**63)] = 0
+    model: Model = Model()
+    semi_analytic: SemiAnalytic = SemiAnalytic()
+    cosmology: Cosmology = Cosmology()
+    erkal16: Erkal16 = Erkal16()
+
+    @field_validator("streams")
+    @classmethod
+    def _names_differ(cls, streams: tuple[Stream, ...]) -> tuple[Stream, ...]:
+        by_name: dict[str, Stream] = {}
+        for stream in streams:
+            if by_name.setdefault(stream.name, stream) != stream:
+                raise ValueError(f"two different streams are called {stream.name!r}. Rename one.")
+        return tuple(by_name.values())

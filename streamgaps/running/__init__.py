@@ -1,0 +1,1 @@
+"""Chunks, the reduction, checkpoints and status, for any job that is handed in."""

@@ -1,0 +1,173 @@
+"""Partial sums on disk, from which a run resumes or is extended.
+
+A checkpoint is a few parts. Each holds whole blocks of (tree, rotation) with their sums, and is
+replaced atomically, in turn. So a damaged part costs its own blocks and no others.
+"""
+
+import json
+import time
+import zipfile
+import zlib
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from streamgaps.errors import InputError, warn
+from streamgaps.files import formats
+from streamgaps.files.disk import atomically, remove
+from streamgaps.interrupts import uninterrupted
+from streamgaps.running.ledger import Block, Ledger
+from streamgaps.running.tally import Cells, Sums, Tally
+
+CHECKPOINT = "checkpoint"
+_PARTS = 8
+_DAMAGE = (
+    OSError,
+    ValueError,
+    KeyError,
+    EOFError,
+    zipfile.BadZipFile,
+    zlib.error,
+    RuntimeError,
+    NotImplementedError,
+)
+
+
+class _Part(NamedTuple):
+    identity: dict[str, Any]
+    target: Block
+    done: Ledger
+    tally: Tally
+
+
+class Checkpoint:
+    def __init__(self, folder: Path, identity: dict[str, Any], target: Block) -> None:
+        self.target = target  # the step of work in hand, which a resumed run must finish first
+        self._out, self._identity = folder, identity
+        self._paths = [folder / CHECKPOINT / f"part-{k}.npz" for k in range(_PARTS)]
+        self._unsaved, self._turn, self._failing = Sums(), 0, False
+        self._opened = time.monotonic()
+        self._due = self._opened + 1.0
+
+    @property
+    def exists(self) -> bool:
+        return any(path.exists() for path in self._paths)
+
+    def clear(self) -> None:
+        remove(self._out / CHECKPOINT)
+
+    def load(self) -> Sums:
+        """All that was saved. Refuses a checkpoint of another model or input."""
+        sums = Sums()
+        for path in self._paths:
+            if part := self._read(path):
+                self._check(part.identity)
+                if any(sums.done.missing(block) != [block] for block in part.done):
+                    self._discard(path, "it repeats another part's work")
+                    continue
+                sums.add(part.done, part.tally)
+                self.target = Ledger.covering([self.target, part.target])
+        self._turn = sum(path.exists() for path in self._paths)
+        return sums
+
+    def add(self, block: Block, tally: Tally) -> None:
+        self._unsaved.add(Ledger([block]), tally)
+
+    def save_if_due(self) -> None:
+        if self._unsaved.done.area and time.monotonic() >= self._due:
+            self.save()
+
+    def save(self) -> None:
+        """A failure is only a warning: the sums are still in memory, for the next try."""
+        if self.exists and not self._unsaved.done.area:
+            return
+        start, path = time.monotonic(), self._paths[self._turn % _PARTS]
+        sums = Sums()
+        if part := self._read(path):
+            sums.add(part.done, part.tally)
+        sums.add(self._unsaved.done, self._unsaved.tally)
+        try:
+            with uninterrupted():
+                _write(path, _Part(self._identity, self.target, sums.done, sums.tally))
+                self._unsaved, self._turn, self._failing = Sums(), self._turn + 1, False
+        except OSError as error:
+            if not self._failing:
+                warn(
+                    f"{path} could not be saved ({error.strerror}). The run goes on and will try "
+                    "again; if it stops first, only the work since the last save is lost."
+                )
+            self._failing = True
+        now = time.monotonic()
+        self._due = now + max(1.0, 30.0 * (now - start), min((now - self._opened) / 20.0, 60.0))
+
+    def _read(self, path: Path) -> _Part | None:
+        if not path.exists():
+            return None
+        try:
+            # A zip file carries a checksum of each array, which is checked as it is read.
+            with path.open("rb") as file, np.load(file) as saved:
+                about = json.loads(saved["about"].tobytes())
+                formats.check_stamp(about, "checkpoint", path, "Pass --overwrite to start again.")
+                tally = {
+                    name: Cells(*(saved[f"{name}.{field}"] for field in Cells._fields))
+                    for name in about["tallies"]
+                }
+        except PermissionError:
+            raise
+        except _DAMAGE:
+            self._discard(path, "it is damaged")
+            return None
+        return _Part(
+            about["identity"], _block(about["target"]), Ledger(map(_block, about["done"])), tally
+        )
+
+    def _discard(self, path: Path, reason: str) -> None:
+        warn(
+            f"{path} is set aside because {reason}. Only its share of the work is lost, and is "
+            "done again when needed."
+        )
+        path.replace(path.with_suffix(".damaged"))
+
+    def _check(self, saved: Mapping[str, Any]) -> None:
+        if changes := list(_differences(saved, self._identity)):
+            listed = "\n".join(f"  {change}" for change in changes[:10])
+            raise InputError(
+                f"{self._out} holds a run with another model or input:\n{listed}\n"
+                "Undo that to resume it, choose another --out, or pass --overwrite."
+            )
+
+
+def _write(path: Path, part: _Part) -> None:
+    about = formats.stamp("checkpoint") | {
+        "identity": part.identity,
+        "target": _corners(part.target),
+        "done": [_corners(block) for block in part.done],
+        "tallies": list(part.tally),
+    }
+    arrays: dict[str, Any] = {"about": np.frombuffer(json.dumps(about).encode(), np.uint8)}
+    for name, cells in part.tally.items():
+        arrays |= {f"{name}.{field}": values for field, values in cells._asdict().items()}
+    path.parent.mkdir(exist_ok=True)
+    with atomically(path, durable=True) as draft, draft.open("wb") as file:
+        np.savez(file, **arrays)
+
+
+def _corners(block: Block) -> list[int]:
+    return [block.trees.start, block.trees.stop, block.rotations.start, block.rotations.stop]
+
+
+def _block(corners: list[int]) -> Block:
+    return Block(range(*corners[:2]), range(*corners[2:]))
+
+
+def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
+    if isinstance(old, dict) and isinstance(new, dict):
+        for name in {**old, **new}:
+            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
+    elif old != new:
+        before, after = (
+            "not set" if value is None else json.dumps(value)[:80] for value in (old, new)
+        )
+        yield f"{key} was {before}, and is now {after}"
