@@ -33,6 +33,7 @@ class Limit:
     ages: Sequence[float] | None = None  # one for each radius
     masses: Sequence[float] | None = None  # the least and the most
     whole_today: bool = False  # today's snapshot has every subhalo all the same
+    whole_within: float | None = None  # every snapshot has every subhalo inside this radius
 
     def check(self, stream: Stream, model: Model) -> None:
         remedy = "Use a population that was made for this stream, or an unfiltered one."

@@ -262,3 +262,21 @@ def test_a_saved_population_gives_the_same_counts_and_knows_its_limits(tmp_path)
 def test_an_unknown_concentration_model_gets_a_suggestion():
     with pytest.raises(streamgaps.InputError, match="Did you mean 'diemer19'"):
         streamgaps.predict(semi_analytic={"concentration": "diemer2019"})
+
+
+def test_every_subhalo_inside_whole_within_is_kept():
+    one, lookback = model(), np.array([2.0, 1.0, 0.5])
+    everything = every_row(next(trees(one, 1)), one, lookback)
+    inside = everything["x"] ** 2 + everything["y"] ** 2 + everything["z"] ** 2 < 60**2
+    kept = streamgaps.open_population(
+        "semi-analytic",
+        trees=1,
+        stream="Phoenix",
+        semi_analytic={"whole_within": 60, "snapshots": list(lookback)},
+    )
+    near = np.linalg.norm(kept["position"].values, axis=1) < 60
+    assert inside.sum() > 100
+    np.testing.assert_allclose(
+        np.sort(kept["mass"].values[near]), np.sort(everything["mass"][inside])
+    )
+    assert kept.attrs["limits"][0]["whole_within"] == 60

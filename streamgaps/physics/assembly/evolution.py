@@ -37,7 +37,7 @@ from streamgaps.physics.assembly.trees import FIRST_FREE_DRAW, Tree
 from streamgaps.physics.numerics.compiler import helper, inline, kernel
 from streamgaps.physics.numerics.randomness import subkey
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats, Records
-from streamgaps.physics.numerics.vectors import combined
+from streamgaps.physics.numerics.vectors import combined, norm
 from streamgaps.physics.ring.filters import Cuts, Rings, meets_any, sweep_of
 
 ROW = np.dtype(
@@ -49,12 +49,13 @@ _WIDEST = 1.999
 
 
 class Wanted(NamedTuple):
-    """Rows that can matter to these rings, and every row of a snapshot that is taken today."""
+    """Rows that can matter to these rings, and every row today or inside `whole_within`."""
 
     lookback: Floats
     duration: Floats
     rings: Rings
     cuts: Cuts
+    whole_within: float = 0.0
 
 
 def evolve(
@@ -254,7 +255,7 @@ def _take_snapshots(
         if host > 0:  # its host has yet to join the main branch
             continue
         mass = halo.amplitude * math.exp(own.log_mass)
-        if lookback > 0.0:
+        if lookback > 0.0 and norm(position) >= wanted.whole_within:
             sweep = sweep_of(position, velocity, mass, lookback, wanted.duration[snapshot])
             if not (
                 wanted.cuts.minimum_mass <= mass <= wanted.cuts.maximum_mass

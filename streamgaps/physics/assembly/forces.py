@@ -31,6 +31,7 @@ class OrbitRules(NamedTuple):
     stripping: float
     heating: float
     adiabatic_exponent: float
+    shielding_radius: float  # over the subhalo's virial radius at infall
     merging_radius: float  # over the host's virial radius
     lightest: float  # the bound mass at which a subhalo is dropped
     disc_fraction: float  # of the main host's mass
@@ -121,6 +122,21 @@ def _tidal_pull(around: Surroundings, r: float, angular: float) -> float:
     return angular**2 + abs(2.0 * G * around.mass / r**3 - 4.0 * math.pi * G * around.density)
 
 
+@inline
+def _log_shielding_mass(
+    log_mass: float, root_q: float, halo: Halo, shells: Shells, rules: OrbitRules
+) -> float:
+    """The mass whose orbits shield a subhalo from shocks.
+
+    After a deep pericentre, much of the bound mass is in shells that heating has flung far out and
+    that tides have yet to remove. They no longer orbit with the rest.
+    """
+    per_radius = halo.scale_radius / (rules.shielding_radius * halo.virial_radius)
+    if heated(shells, shells.per_radius, shell_of(log_mass), root_q) >= per_radius:
+        return log_mass
+    return log_mass_of(find_shell(shells, shells.per_radius, per_radius, root_q))
+
+
 @helper
 def holding_radius(
     state: Floats, halo: Halo, host: Halo, shells: Shells, rules: OrbitRules
@@ -184,8 +200,11 @@ def rates(
         work += tensor * state[IMPULSE + k] * (1.0 if k < 3 else 2.0)
         change[IMPULSE + k] = tensor - per_period * state[IMPULSE + k]
     own = G * halo.amplitude / halo.scale_radius**3
-    half_mass = max(
-        heated(shells, shells.density_root, shell_of(log_mass - math.log(2.0)), root_q), 0.0
+    half_mass = heated(
+        shells,
+        shells.density_root,
+        shell_of(_log_shielding_mass(log_mass, root_q, halo, shells, rules) - math.log(2.0)),
+        root_q,
     )
     adiabatic = (1.0 + own * half_mass**3 * (r / speed) ** 2) ** -rules.adiabatic_exponent
     change[HEAT] = rules.heating / 3.0 * adiabatic * max(work, 0.0) / own

@@ -4,8 +4,9 @@ import contextlib
 import functools
 import hashlib
 import math
-import warnings
+import threading
 import zipfile
+from collections.abc import Iterator
 from importlib import metadata
 from pathlib import Path
 from typing import Any
@@ -17,16 +18,19 @@ from streamgaps.errors import InputError, suggestion
 from streamgaps.files.disk import atomically
 from streamgaps.physics.assembly.background import Axis, Background
 from streamgaps.physics.numerics.compiler import cache_folder
-from streamgaps.physics.numerics.units import Floats
+from streamgaps.physics.numerics.units import Floats, Records
 from streamgaps.populations.semi_analytic.settings import Cosmology
 
 _HIGHEST_REDSHIFT = 50.0
 _LOG_MASSES = np.log(np.geomspace(1e1, 1e14, 66))
 _TIMES, _REDSHIFTS = 2000, 14
+_REMEDY = "Choose another, such as diemer19 or ishiyama21."
+_COLOSSUS = threading.Lock()
 
 
 @functools.cache
 def background(cosmology: Cosmology, concentration: str) -> Background:
+    """The cache is named for this file's text too, so an older code's table is never read."""
     recipe = (
         repr((cosmology, concentration, metadata.version("colossus"))).encode()
         + Path(__file__).read_bytes()
@@ -55,7 +59,6 @@ def _axis(logs: Floats) -> Axis:
 
 
 def _tabulate(settings: Cosmology, model: str) -> dict[str, Any]:
-    from colossus.cosmology import cosmology
     from colossus.halo import concentration, mass_so
     from colossus.lss import peaks
 
@@ -64,19 +67,7 @@ def _tabulate(settings: Cosmology, model: str) -> dict[str, Any]:
             f"semi_analytic.concentration: unknown model {model!r}. "
             f"{suggestion(model, concentration.models)}"
         )
-    users_own = cosmology.current_cosmo  # colossus keeps it in a global
-    try:
-        universe = cosmology.setCosmology(
-            "streamgaps",
-            flat=True,
-            H0=settings.hubble,
-            Om0=settings.omega_matter,
-            Ob0=settings.omega_baryon,
-            sigma8=settings.sigma_8,
-            ns=settings.spectral_index,
-            relspecies=False,
-            persistence="",
-        )
+    with _colossus_apart(settings) as universe:
         h, masses = settings.hubble / 100.0, np.exp(_LOG_MASSES)
         fine = np.expm1(np.linspace(0.0, math.log1p(_HIGHEST_REDSHIFT), _TIMES))
         log_barriers = np.log(
@@ -86,32 +77,79 @@ def _tabulate(settings: Cosmology, model: str) -> dict[str, Any]:
         z = np.interp(even, log_barriers, fine)
 
         sampled = np.linspace(0, _TIMES - 1, _REDSHIFTS).astype(int)
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of its range, which any tree's first halos leave
-            table = np.array(
-                [_concentrations(concentration, masses * h, at, model) for at in z[sampled]]
-            )
+        table = np.array([_concentrations(masses * h, at, model) for at in z[sampled]])
         return {
             "log_barriers": even,
             "time": universe.age(z),
             "virial_density": mass_so.densityThreshold(z, "vir") * h**2,
             "critical_density": universe.rho_c(z) * h**2,
             "sigma": universe.sigma(peaks.lagrangianR(masses * h), 0.0),
-            "concentration": np.ascontiguousarray(
-                np.exp(PchipInterpolator(even[sampled], np.log(table))(even))
-            ),
+            "concentration": _interpolated(even[sampled], table, even),
         }
-    finally:
-        cosmology.setCurrent(users_own)
 
 
-def _concentrations(module: Any, masses: Floats, redshift: float, model: str) -> Floats:
-    """Far outside their range, fits give values that no halo has. Those are held to 2 to 100."""
+@contextlib.contextmanager
+def _colossus_apart(settings: Cosmology) -> Iterator[Any]:
+    """colossus keeps its state in globals and in the home folder. We use and leave neither."""
+    from colossus.cosmology import cosmology
+    from colossus.halo import concentration
+    from colossus.utils import storage
+
+    with _COLOSSUS:
+        users_own = cosmology.current_cosmo, concentration.storageUser
+        try:
+            concentration.storageUser = storage.StorageUser(
+                "halo.concentration", "", str, str, None
+            )
+            yield cosmology.setCosmology(
+                "streamgaps",
+                flat=True,
+                H0=settings.hubble,
+                Om0=settings.omega_matter,
+                Ob0=settings.omega_baryon,
+                sigma8=settings.sigma_8,
+                ns=settings.spectral_index,
+                relspecies=False,
+                persistence="",
+            )
+        finally:
+            cosmology.setCurrent(users_own[0])
+            concentration.storageUser = users_own[1]
+
+
+def _concentrations(masses: Floats, redshift: float, model: str) -> Floats:
+    """NaN where the model has no answer, which colossus marks with a negative number."""
+    from colossus.halo import concentration
+
     try:
-        values = module.concentration(masses, "vir", redshift, model=model)
+        values = concentration.concentration(
+            masses, "vir", redshift, model=model, range_warning=False
+        )
     except Exception as error:  # colossus raises nothing narrower
         raise InputError(
             f"semi_analytic.concentration: colossus cannot give {model} at z = {redshift:.3g} "
-            f"({error}). Choose another, such as diemer19, ishiyama21 or ludlow16."
+            f"({error}). {_REMEDY}"
         ) from None
-    return np.clip(np.nan_to_num(values, nan=2.0), 2.0, 100.0)
+    return np.where(np.isfinite(values) & (values > 0), values, np.nan)
+
+
+def _interpolated(sampled: Floats, table: Floats, wanted: Floats) -> Floats:
+    """Each mass's concentrations, from today back to its last sample before a failure."""
+    fine = np.full((len(wanted), table.shape[1]), np.nan)
+    for mass, column in enumerate(table.T):
+        known = np.logical_and.accumulate(np.isfinite(column))
+        if known.sum() > 1:
+            spline = PchipInterpolator(sampled[known], np.log(column[known]), extrapolate=False)
+            fine[:, mass] = np.exp(spline(wanted))
+    return fine
+
+
+def check_concentrations(stages: Records, model: str) -> None:
+    """The table is NaN where the model failed, which matters only if a halo is there."""
+    failed = stages[np.isnan(stages["scale_radius"])]
+    if len(failed):
+        raise InputError(
+            f"semi_analytic.concentration: {model} gives no concentration for a halo of "
+            f"{failed[0]['mass']:.2g} Msun, {failed[0]['time']:.2g} Gyr after the Big Bang. "
+            f"{_REMEDY}"
+        )

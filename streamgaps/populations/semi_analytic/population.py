@@ -23,7 +23,7 @@ from streamgaps.physics.ring.filters import Cuts, rings_of
 from streamgaps.populations.base import ROWS_PER_PIECE, Header, Limit, Population, Reader
 from streamgaps.populations.dataset import assemble, durations
 from streamgaps.populations.model import Model
-from streamgaps.populations.semi_analytic.cosmology import background
+from streamgaps.populations.semi_analytic.cosmology import background, check_concentrations
 from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
 from streamgaps.populations.settings import Subhalos
 from streamgaps.streams import Stream
@@ -71,6 +71,7 @@ def physics(settings: SemiAnalytic, cosmology: Cosmology) -> Physics:
         settings.stripping_efficiency,
         settings.heating_efficiency,
         settings.adiabatic_exponent,
+        settings.shielding_radius,
         settings.merging_radius,
         settings.resolution,
         settings.disc * settings.disc_mass / settings.host_mass,
@@ -100,7 +101,8 @@ class SemiAnalyticPopulation(Population):
         self._rings = rings_of([stream.ring for stream in streams])
         self._cuts = Cuts(model.minimum_mass, model.maximum_mass, model.kick_cut)
         self._branches = _expected_branches(self._settings)
-        self.rows_per_snapshot = self._branches * min(0.035 * len(streams), 0.7)
+        inside = (self._settings.whole_within or 0.0) / 250.0  # about the share of rows in there
+        self.rows_per_snapshot = self._branches * min(0.035 * len(streams) + 0.7 * inside, 0.7)
         radii, speeds, ages = (column.tolist() for column in self._rings)
         limit = Limit(
             NAME,
@@ -111,6 +113,7 @@ class SemiAnalyticPopulation(Population):
             ages,
             self._cuts[:2],
             whole_today=True,
+            whole_within=self._settings.whole_within,
         )
         identity = {
             NAME: self._settings.model_dump(mode="json"),
@@ -145,7 +148,13 @@ class SemiAnalyticPopulation(Population):
     def reader(self, trees: range, snapshots: range) -> Reader:
         lookback = self.header.lookback
         chosen = slice(snapshots.start, snapshots.stop)
-        wanted = Wanted(lookback[chosen], durations(lookback)[chosen], self._rings, self._cuts)
+        wanted = Wanted(
+            lookback[chosen],
+            durations(lookback)[chosen],
+            self._rings,
+            self._cuts,
+            self._settings.whole_within or 0.0,
+        )
         return functools.partial(
             grow, self._settings, self._cosmology, self._seed, wanted, trees, lookback, snapshots
         )
@@ -174,6 +183,7 @@ def grow(
     counts = []
     for number in trees:
         tree = grow_tree(seed, number, model.background, model.branching, model.tree_rules)
+        check_concentrations(tree.stages, settings.concentration)
         rows = evolve(tree, model.background, model.shells, model.orbit_rules, wanted)
         counts.append(np.bincount(rows["snapshot"], minlength=len(snapshots)))
         rows = rows.take(

@@ -38,6 +38,7 @@ class SemiAnalytic(Settings):
     snapshots: (
         Annotated[tuple[Lookback, ...], one_or_many, Field(min_length=1), _oldest_first] | None
     ) = None
+    whole_within: Length | None = None
     subsampling_mass: Mass = 1e9
     subsampling_exponent: Annotated[Number, Field(ge=0, le=2)] = 1.0
     branching_amplitude: Positive = 1.14254683789855
@@ -48,6 +49,7 @@ class SemiAnalytic(Settings):
     stripping_efficiency: Efficiency = 2.95
     heating_efficiency: Efficiency = 2.7
     adiabatic_exponent: Efficiency = 1.5
+    shielding_radius: Annotated[Number, Field(ge=0.1, le=1000)] = 1.0
     heating_offset: Number = 0.03
     heating_slope: Number = -0.32
     heating_correlation: Annotated[Number, Field(ge=-1, le=1)] = -0.333
