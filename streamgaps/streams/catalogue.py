@@ -25,6 +25,20 @@ PUBLISHED = {
     "Phoenix": ("Phoenix", 19.0, 4.0, 1.8, 220.0),
     "Styx": ("Styx", 45.0, 50.0, 13.0, 190.0),
 }
+_PROGENITORS = {
+    "Pal 5": {
+        "ra": 229.022, "dec": -0.112, "distance": 20.6,
+        "pmra": -2.73, "pmdec": -2.654, "radial_velocity": -58.6,
+        "mass": 2e4, "age": 4.0,
+        "pole": (138.95, 53.78), "origin": (229.0, 0.036), "extent": (-7.1, 16.3),
+    },
+    "GD-1": {
+        "ra": 149.1968, "dec": 36.3167, "distance": 7.807,
+        "pmra": -5.5185, "pmdec": -12.4877, "radial_velocity": -14.88,
+        "mass": 2e4, "age": 4.0, "dissolved": 0.5,
+        "pole": (34.5987, 29.7331), "origin": (200.0, 59.4504), "extent": (-90.0, 10.0),
+    },
+}  # fmt: skip
 _OTHER_NAMES = {
     "Tri-Pis": ("Triangulum", "Triangulum/Pisces", "Pisces"),
     "OmegaCen-Fimbulthul": ("Omega Centauri",),
@@ -48,7 +62,8 @@ class Entry(NamedTuple):
             "synthetic": self.basis["age"] == "synthetic",
             "age_estimated": self.basis["age"] != "published",
         }
-        return {"name": self.name, **self.values, **marks, "flags": self.flags}
+        orbit = {"progenitor": _PROGENITORS[self.name]} if self.name in _PROGENITORS else {}
+        return {"name": self.name, **self.values, **marks, "flags": self.flags, **orbit}
 
 
 def name_key(name: str) -> str:
@@ -87,12 +102,17 @@ def _entry(row: dict[str, str]) -> Entry:
     basis = {key: "measured" if key in row["measured"].split() else "estimated" for key in VALUES}
     return Entry(
         name,
-        {key: float(row[key]) for key in VALUES},
+        _within_ring({key: float(row[key]) for key in VALUES}),
         basis,
         row["flags"],
         row["reference"],
         aliases,
     )
+
+
+def _within_ring(values: dict[str, float]) -> dict[str, float]:
+    """A stream that wraps around the Galaxy fills its ring once."""
+    return values | {"length": min(values["length"], round(2 * math.pi * values["radius"], 2))}
 
 
 def synthetic_stream(number: int) -> Entry:
@@ -109,7 +129,11 @@ def synthetic_stream(number: int) -> Entry:
     }
     rounded = {key: float(f"{value:.4g}") for key, value in values.items()}
     return Entry(
-        f"{SYNTHETIC}{number:03}", rounded, dict.fromkeys(VALUES, "synthetic"), "", "synthetic"
+        f"{SYNTHETIC}{number:03}",
+        _within_ring(rounded),
+        dict.fromkeys(VALUES, "synthetic"),
+        "",
+        "synthetic",
     )
 
 
@@ -129,13 +153,24 @@ def catalogue(size: int | None = None) -> list[Entry]:
 
 
 @functools.cache
-def _by_key() -> dict[str, Entry]:
+def _by_key() -> dict[str, list[Entry]]:
     """A stream's own name beats another's alias."""
-    aliases = {name_key(alias): entry for entry in real_streams() for alias in entry.aliases}
-    return aliases | {name_key(entry.name): entry for entry in real_streams()}
+    known: dict[str, list[Entry]] = {}
+    for entry in real_streams():
+        for key in {name_key(alias) for alias in entry.aliases}:
+            known.setdefault(key, []).append(entry)
+    return known | {name_key(entry.name): [entry] for entry in real_streams()}
+
+
+def candidates(name: str) -> list[Entry]:
+    """Every stream that goes by this name."""
+    key = name_key(name)
+    if number := re.fullmatch(r"synthetic0*([1-9]\d{0,5})", key):
+        return [synthetic_stream(int(number[1]))]
+    return _by_key().get(key) or _by_key().get(key.removesuffix("stream"), [])
 
 
 def find(name: str) -> Entry | None:
-    if number := re.fullmatch(r"synthetic0*([1-9]\d{0,5})", name_key(name)):
-        return synthetic_stream(int(number[1]))
-    return _by_key().get(name_key(name)) or _by_key().get(name_key(name).removesuffix("stream"))
+    """The one stream of this name, if there is just one."""
+    found = candidates(name)
+    return found[0] if len(found) == 1 else None
