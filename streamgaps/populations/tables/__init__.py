@@ -1,0 +1,1 @@
+"""Subhalos as other simulations write them."""
