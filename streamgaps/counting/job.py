@@ -7,14 +7,18 @@ from typing import Any
 import numpy as np
 
 from streamgaps.counting.shapes import possible_profiles, shapes_for
+from streamgaps.dark_matter.fits import Fit
 from streamgaps.dark_matter.parsing import model_name
 from streamgaps.dark_matter.plugins import Plugin
 from streamgaps.errors import InputError, suggestion, warn
+from streamgaps.files import revisions
 from streamgaps.physics.halos.profiles import INFALL_COLUMNS, SizeRules, columns_for
 from streamgaps.physics.ring.counting import DEPTH_BINS, EXACT_SLOTS
 from streamgaps.physics.ring.filters import Cuts
 from streamgaps.populations.base import Population
+from streamgaps.populations.store import faults_of, revisions_of
 from streamgaps.recipe.ring import Recipe
+from streamgaps.running.identity import UNUSED, identity_of
 from streamgaps.running.ledger import Block
 from streamgaps.streams import name_key
 
@@ -30,6 +34,8 @@ _FREE_TO_CHANGE = {
     "population",
     "allow_unfinished",
 }
+_STREAM_LABELS = ("synthetic", "age_estimated", "flags")  # they change no sum
+_SECTIONS_OF = {"semi-analytic": {"semi_analytic", "cosmology"}, "erkal16": {"erkal16"}}
 
 
 class Job:
@@ -52,6 +58,10 @@ class Job:
         # Only then is today's snapshot a fair sample of the host.
         self.whole_today = all(limit.radii is None or limit.whole_today for limit in header.limits)
         self.population: dict[str, Any] = {"name": header.name, "identity": header.identity}
+        self.known_faults = faults_of(header)
+        fits = [one.inner.kind for one in recipe.dark_matter if isinstance(one.inner, Fit)]
+        self.revisions = revisions.current("ring", *fits) | revisions_of(header)
+        self._sections = _SECTIONS_OF.get(header.name, set()) if header.endless else set()
 
         model = recipe.model
         self.cuts = Cuts(model.minimum_mass, model.maximum_mass, model.kick_cut)
@@ -72,8 +82,10 @@ class Job:
     @property
     def identity(self) -> dict[str, Any]:
         """All that must be the same for two runs' sums to be added."""
-        identity = self.recipe.model_dump(mode="json", exclude=_FREE_TO_CHANGE)
-        identity["streams"] = {stream.pop("name"): stream for stream in identity["streams"]}
+        identity = identity_of(self.recipe, set().union(*_SECTIONS_OF.values()) - self._sections)
+        identity = {key: value for key, value in identity.items() if key not in _FREE_TO_CHANGE}
+        labels = dict.fromkeys(_STREAM_LABELS, UNUSED)
+        identity["streams"] = {one.pop("name"): one | labels for one in identity["streams"]}
         # By name, so that the file of a user's own model may move.
         identity["dark_matter"], identity["profiles"] = (
             self.kinds["dark_matter"],
@@ -81,7 +93,12 @@ class Job:
         )
         identity["the answers of your own models and profiles"] = self._own_answers
         identity["order of streams"] = list(identity["streams"])
-        identity["population (its contents)"] = self.population["identity"]
+        contents = self.population["identity"]
+        if self._sections and isinstance(contents, dict):  # it repeats the recipe's sections
+            contents = {
+                key: identity.get(key.replace("-", "_"), value) for key, value in contents.items()
+            }
+        identity["population (its contents)"] = contents
         return json.loads(json.dumps(identity))
 
     def _choose(self) -> dict[str, int]:

@@ -16,13 +16,13 @@ from dask.delayed import Delayed
 from streamgaps.counting.census import EDGES, erkal16_curves
 from streamgaps.counting.job import Job
 from streamgaps.errors import warn
-from streamgaps.files import formats
+from streamgaps.files import formats, revisions
 from streamgaps.physics.numerics.units import Floats
 from streamgaps.physics.ring.counting import DEPTH_BINS, EXACT_SLOTS, SIZE_CLASSES
 from streamgaps.populations.dataset import Variable
 from streamgaps.running.ledger import Block, Ledger
 from streamgaps.running.statistics import Histogram
-from streamgaps.running.tally import EMPTY, Tally
+from streamgaps.running.tally import EMPTY, Tally, faults_in
 
 KINDS = ("dark_matter", "profile", "measure", "threshold")
 CASES = ("stream", *KINDS)
@@ -73,6 +73,7 @@ VARIABLES = {
     ),
     "tables": Variable((), "1", "rows whose mass table was read"),
     "unusable_tables": Variable((), "1", "rows whose mass table was replaced by the NFW profile"),
+    "fault_count": Variable((), "1", "steps that failed: the attribute `faults` says which"),
 }
 _STREAM_UNITS = {
     "radius": "kpc",
@@ -143,7 +144,14 @@ def finalise(tally: Tally, job: Job, done: Ledger) -> dict[str, Floats]:
             "unusable mass table. For those, truncated falls back to nfw, and shell and constant "
             "take its radius."
         )
+    values["fault_count"] = np.array(sum(_faults(tally, job).values()), float)
+    for line in revisions.cautions({"faults": faults_in(tally)}):
+        warn(line)
     return values
+
+
+def _faults(tally: Tally, job: Job) -> dict[str, float]:
+    return job.known_faults | faults_in(tally)
 
 
 def _by_hosts(above: Histogram, realisations: Floats) -> Floats:
@@ -173,7 +181,9 @@ def _extrapolated(tally: Tally, job: Job) -> Floats:
 
 
 def results_now(tally: Tally, job: Job, done: Ledger) -> xr.Dataset:
-    return _dataset(finalise(tally, job, done), job, done)
+    results = _dataset(finalise(tally, job, done), job, done)
+    faults = _faults(tally, job)
+    return results.assign_attrs(faults=json.dumps(faults)) if faults else results
 
 
 def results_later(tally: Delayed, job: Job, done: Ledger) -> xr.Dataset:
@@ -208,6 +218,7 @@ def _dataset(values: dict[str, Any], job: Job, done: Ledger) -> xr.Dataset:
         "minimum_size": recipe.model.minimum_size,
         "headline": json.dumps({"stream": recipe.streams[shown].name, **job.headline}),
         "configuration": recipe.model_dump_json(),
+        "revisions": json.dumps(job.revisions),
         "versions": json.dumps(_versions()),
     }
     return xr.Dataset(variables, _coordinates(job, done), attributes)

@@ -19,7 +19,7 @@ from streamgaps.physics.ring.filters import Tracks, find_legs, sweeps_of
 from streamgaps.physics.ring.gaps import Gaps, measure_gaps
 from streamgaps.populations.base import Reader
 from streamgaps.populations.dataset import columns_of, tracks_of
-from streamgaps.running.tally import Cells, Tally
+from streamgaps.running.tally import Cells, Tally, fault_tally
 
 
 class Candidates(NamedTuple):
@@ -67,6 +67,8 @@ def filter(subhalos: xr.Dataset, job: Job, streams: Integers, census: bool = Fal
     halos = {name: column for name, column in columns_of(subhalos).items() if name in job.columns}
     halos["lookback"] = tracks.lookback
     once = todays_subhalos(tracks, job) if census and job.whole_today else {}
+    if census:
+        once |= fault_tally(subhalos.attrs.get("faults", {}))
     if census and halos.keys() & {"table_mass", "bound_radius"}:
         usable = profiles.table_end(halos, job.size_rules) > 0
         once["tables"] = Cells.of(np.arange(2), np.bincount(usable, minlength=2).astype(float))

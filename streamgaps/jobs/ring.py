@@ -17,6 +17,7 @@ from streamgaps.counting.graph import Planner
 from streamgaps.counting.job import Job, settle
 from streamgaps.counting.results import KINDS, gaps_above_minimum, results_now
 from streamgaps.errors import InputError, warn
+from streamgaps.files.revisions import Revisions
 from streamgaps.inference.selection import Cut, cuts_for, read_rules
 from streamgaps.interrupts import uninterrupted
 from streamgaps.physics.numerics.units import Floats
@@ -67,6 +68,10 @@ class RingWork(Work):
     @property
     def identity(self) -> dict[str, Any]:
         return self._job.identity
+
+    @property
+    def revisions(self) -> Revisions:
+        return self._job.revisions
 
     @property
     def settings(self) -> dict[str, Any]:

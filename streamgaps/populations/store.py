@@ -3,7 +3,8 @@
 import dataclasses
 import functools
 import hashlib
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
@@ -13,8 +14,8 @@ import zarr
 from dask.base import tokenize
 from zarr.codecs import BloscCodec
 
-from streamgaps.errors import InputError
-from streamgaps.files import formats
+from streamgaps.errors import InputError, warn
+from streamgaps.files import formats, revisions
 from streamgaps.files.disk import atomically, make_folder
 from streamgaps.physics.numerics.units import Floats, Integers
 from streamgaps.populations.base import Header, Limit, Population, Reader
@@ -31,6 +32,30 @@ _SHARD = 16 * _CHUNK  # few, large files: clusters limit their number
 _REMEDY = "Make one with `streamgaps ingest`."
 
 
+@dataclasses.dataclass(frozen=True)
+class _StoredHeader(Header):
+    revisions: dict[str, int] = dataclasses.field(default_factory=dict)
+    faults: dict[str, float] = dataclasses.field(default_factory=dict)
+
+
+def revisions_of(header: Header) -> dict[str, int]:
+    """The physics that makes a population's rows. A store keeps that of the day it was made."""
+    if isinstance(header, _StoredHeader):
+        return header.revisions
+    return revisions.current(header.name) if header.endless else {}
+
+
+def faults_of(header: Header) -> dict[str, float]:
+    """What went wrong in making a whole store. Other populations tell theirs piece by piece."""
+    return header.faults if isinstance(header, _StoredHeader) else {}
+
+
+def _stored_revisions(attributes: Mapping[str, Any]) -> dict[str, int]:
+    if "revisions" in attributes:
+        return revisions.recorded(attributes, "revisions")
+    return revisions.unrecorded(attributes.get("identity"))
+
+
 def open_dataset(path: Path) -> xr.Dataset:
     return formats.open_store(path, "population", _REMEDY, chunks={"row": _SHARD})
 
@@ -42,6 +67,8 @@ def header_attributes(header: Header) -> dict[str, Any]:
         "identity": header.identity,
         "limits": [dataclasses.asdict(limit) for limit in header.limits],
         "lacks": header.lacks,
+        "revisions": revisions_of(header),
+        "faults": faults_of(header),
     }
 
 
@@ -59,9 +86,11 @@ def write_store(path: Path, header: Header, pieces: Iterable[xr.Dataset]) -> Non
         group = zarr.open_group(draft, mode="w")
         pending: dict[str, list[Floats]] = {name: [] for name in header.variables}
         counts, digest = [], hashlib.sha256()
+        faults = Counter(faults_of(header))
         for piece in pieces:
             counts.append(piece["row_count"].values.ravel())
             digest.update(piece["mass"].values.tobytes())
+            faults.update(piece.attrs.get("faults", {}))
             for name, column in columns_of(piece).items():
                 pending[name].append(column)
             _flush(group, pending, _SHARD)
@@ -72,9 +101,12 @@ def write_store(path: Path, header: Header, pieces: Iterable[xr.Dataset]) -> Non
         index = assemble({}, row_count, range(len(row_count)), header.lookback, snapshots)
         # The stamp goes on last, so that even the hidden draft of a killed run is refused.
         index.attrs = header_attributes(header) | {"digest": digest.hexdigest()[:16]}
+        index.attrs["faults"] = {what: float(count) for what, count in faults.items() if count}
         whole = {"row_count": {"chunks": row_count.shape}}
         with formats.consolidating():
             index.to_zarr(draft, mode="a", encoding=whole, consolidated=True)
+    for line in revisions.cautions({"faults": faults - Counter(faults_of(header))}):
+        warn(f"{path}: {line}")
 
 
 def _flush(group: zarr.Group, pending: dict[str, list[Floats]], multiple: int) -> None:
@@ -125,7 +157,13 @@ class StoredPopulation(Population):
         self.rows_per_snapshot = float(row_count.mean())
         attributes = dataset.attrs
         of_store = [attributes.get("identity"), attributes.get("digest")]
-        self.header = Header(
+        made = {
+            "revisions": _stored_revisions(attributes),
+            "faults": revisions.recorded(attributes, "faults"),
+        }
+        for line in revisions.cautions(made):
+            warn(f"{name}: {line}")
+        self.header = _StoredHeader(
             name=name,
             trees=len(row_count),
             lookback=dataset["lookback"].values,
@@ -135,6 +173,7 @@ class StoredPopulation(Population):
                 Limit(**limit | {"origin": name}) for limit in attributes.get("limits", ())
             ),
             lacks=dict(attributes.get("lacks", {})),
+            **made,
         )
 
     def reader(self, trees: range, snapshots: range) -> Reader:

@@ -2,13 +2,16 @@
 
 import contextlib
 import itertools
+import json
 import os
+import zipfile
 from pathlib import Path
 
+import numpy as np
 import xarray as xr
 
-from streamgaps.errors import InputError
-from streamgaps.files import formats
+from streamgaps.errors import InputError, warn
+from streamgaps.files import formats, revisions
 from streamgaps.files.disk import atomically, write_text
 from streamgaps.files.tables.writing import as_csv
 
@@ -19,7 +22,7 @@ REPORT, ENCOUNTERS = "report.html", "encounters.parquet"
 def save_results(results: xr.Dataset, folder: Path) -> bool:
     """False if the folder already holds these very results, which are then left untouched."""
     with contextlib.suppress(InputError):
-        if (folder / COUNTS).exists() and _same(open_results(folder), results):
+        if (folder / COUNTS).exists() and _same(_opened(folder / RESULTS), results):
             return False
     write_text(folder / COUNTS, counts_csv(results))
     # Last, so that current results mean that all else is current too.
@@ -37,7 +40,41 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     store = Path(path).expanduser()
     if not (store / "zarr.json").exists():
         store /= RESULTS
+    results = _opened(store)
+    if "revisions" not in results.attrs:
+        results.attrs["revisions"] = json.dumps(_first_revisions(results, store))
+    for line in revisions.cautions(results.attrs):
+        warn(f"{path}: {line}")
+    return results
+
+
+def _opened(store: Path) -> xr.Dataset:
     return formats.open_store(store, "results", "Give the --out folder of a finished run.").load()
+
+
+def _first_revisions(results: xr.Dataset, store: Path) -> dict[str, int]:
+    """Those of results from before revisions were recorded."""
+    families = (family.split(" (")[0] for family in results["dark_matter_family"].values)
+    first = {"ring": 1} | {kind: 1 for kind in families if kind in revisions.CHANGES}
+    source = results.attrs["population"]
+    if built_in := revisions.unrecorded(source):
+        return first | built_in
+    # They only name a store. Its maker is in the checkpoint beside them, and in the store itself.
+    for part in sorted(store.parent.glob("checkpoint/part-*.npz")):
+        with contextlib.suppress(OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+            with np.load(part) as saved:
+                identity = json.loads(saved["about"].tobytes())["identity"]
+            return first | revisions.unrecorded(identity["population (its contents)"])
+    for folder in (Path(), store.parent.parent):
+        with contextlib.suppress(InputError):
+            identity = formats.open_store(folder / source, "population", "").attrs["identity"]
+            return first | revisions.unrecorded(identity)
+    if Path(source).suffix in ("", ".zarr"):
+        warn(
+            f"{store}: its population, {source}, cannot be found. If `streamgaps populate` grew "
+            f"that, it had a fault. {revisions.CHANGES['semi-analytic'][0].before}"
+        )
+    return first
 
 
 def counts_csv(results: xr.Dataset) -> str:

@@ -8,16 +8,17 @@ import json
 import time
 import zipfile
 import zlib
-from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from streamgaps.errors import InputError, warn
-from streamgaps.files import formats
+from streamgaps.files import formats, revisions
 from streamgaps.files.disk import atomically, remove
+from streamgaps.files.revisions import Revisions
 from streamgaps.interrupts import uninterrupted
+from streamgaps.running.identity import differences
 from streamgaps.running.ledger import Block, Ledger
 from streamgaps.running.tally import Cells, Sums, Tally
 
@@ -37,15 +38,22 @@ _DAMAGE = (
 
 class _Part(NamedTuple):
     identity: dict[str, Any]
+    revisions: Revisions
     target: Block
     done: Ledger
     tally: Tally
 
 
 class Checkpoint:
-    def __init__(self, folder: Path, identity: dict[str, Any], target: Block) -> None:
+    def __init__(
+        self,
+        folder: Path,
+        identity: dict[str, Any],
+        target: Block,
+        physics: Revisions | None = None,
+    ) -> None:
         self.target = target  # the step of work in hand, which a resumed run must finish first
-        self._out, self._identity = folder, identity
+        self._out, self._identity, self._revisions = folder, identity, physics or {}
         self._paths = [folder / CHECKPOINT / f"part-{k}.npz" for k in range(_PARTS)]
         self._unsaved, self._turn, self._failing = Sums(), 0, False
         self._opened = time.monotonic()
@@ -59,11 +67,11 @@ class Checkpoint:
         remove(self._out / CHECKPOINT)
 
     def load(self) -> Sums:
-        """All that was saved. Refuses a checkpoint of another model or input."""
+        """All that was saved. Refuses a checkpoint of other physics, settings or input."""
         sums = Sums()
         for path in self._paths:
             if part := self._read(path):
-                self._check(part.identity)
+                self._check(part)
                 if any(sums.done.missing(block) != [block] for block in part.done):
                     self._discard(path, "it repeats another part's work")
                     continue
@@ -90,7 +98,9 @@ class Checkpoint:
         sums.add(self._unsaved.done, self._unsaved.tally)
         try:
             with uninterrupted():
-                _write(path, _Part(self._identity, self.target, sums.done, sums.tally))
+                _write(
+                    path, _Part(self._identity, self._revisions, self.target, sums.done, sums.tally)
+                )
                 self._unsaved, self._turn, self._failing = Sums(), self._turn + 1, False
         except OSError as error:
             if not self._failing:
@@ -119,9 +129,8 @@ class Checkpoint:
         except _DAMAGE:
             self._discard(path, "it is damaged")
             return None
-        return _Part(
-            about["identity"], _block(about["target"]), Ledger(map(_block, about["done"])), tally
-        )
+        target, done = _block(about["target"]), Ledger(map(_block, about["done"]))
+        return _Part(about["identity"], about.get("revisions", {}), target, done, tally)
 
     def _discard(self, path: Path, reason: str) -> None:
         warn(
@@ -130,18 +139,28 @@ class Checkpoint:
         )
         path.replace(path.with_suffix(".damaged"))
 
-    def _check(self, saved: Mapping[str, Any]) -> None:
-        if changes := list(_differences(saved, self._identity)):
-            listed = "\n".join(f"  {change}" for change in changes[:10])
+    def _check(self, saved: _Part) -> None:
+        if changes := revisions.clashes(saved.revisions, self._revisions):
             raise InputError(
-                f"{self._out} holds a run with another model or input:\n{listed}\n"
+                f"{self._out} holds sums from another revision of the physics, which cannot be "
+                f"added to this run's:\n{_listed(changes)}\nAll of it is kept as it was. Choose "
+                "another --out, or pass --overwrite to start again there."
+            )
+        if changes := list(differences(saved.identity, self._identity)):
+            raise InputError(
+                f"{self._out} holds a run with another model or input:\n{_listed(changes)}\n"
                 "Undo that to resume it, choose another --out, or pass --overwrite."
             )
+
+
+def _listed(changes: list[str]) -> str:
+    return "\n".join(f"  {change}" for change in changes[:10])
 
 
 def _write(path: Path, part: _Part) -> None:
     about = formats.stamp("checkpoint") | {
         "identity": part.identity,
+        "revisions": dict(part.revisions),
         "target": _corners(part.target),
         "done": [_corners(block) for block in part.done],
         "tallies": list(part.tally),
@@ -160,14 +179,3 @@ def _corners(block: Block) -> list[int]:
 
 def _block(corners: list[int]) -> Block:
     return Block(range(*corners[:2]), range(*corners[2:]))
-
-
-def _differences(old: Any, new: Any, key: str = "") -> Iterator[str]:
-    if isinstance(old, dict) and isinstance(new, dict):
-        for name in {**old, **new}:
-            yield from _differences(old.get(name), new.get(name), f"{key}.{name}".lstrip("."))
-    elif old != new:
-        before, after = (
-            "not set" if value is None else json.dumps(value)[:80] for value in (old, new)
-        )
-        yield f"{key} was {before}, and is now {after}"

@@ -59,7 +59,7 @@ def _lock(file: IO[str]) -> bool:
 
 def resume(folder: Path, work: Work, *, overwrite: bool) -> tuple[Checkpoint, Sums]:
     """The folder's checkpoint, and the sums in it that this work can build on."""
-    checkpoint = Checkpoint(folder, work.identity, work.block)
+    checkpoint = Checkpoint(folder, work.identity, work.block, work.revisions)
     if overwrite:
         return checkpoint, Sums()
     if not checkpoint.exists and any((folder / name).exists() for name in work.outputs):

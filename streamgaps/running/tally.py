@@ -11,6 +11,7 @@ from streamgaps.running.ledger import Ledger
 # Weights are rounded to multiples of this. Their sums are then exact up to 2²³ a bin, so counts are
 # the same to the last bit in whatever order they were added.
 _QUANTUM = 2.0**-30
+_FAULT = "fault: "
 _DENSE = 4  # up to this many cells for each entry, filling them all is quicker than sorting
 
 
@@ -63,6 +64,27 @@ def combine(*tallies: Tally) -> Tally:
         return tallies[0]
     names = dict.fromkeys(name for tally in tallies for name in tally)
     return {name: Cells.joined(tally[name] for tally in tallies if name in tally) for name in names}
+
+
+def fault_tally(faults: Mapping[str, float]) -> dict[str, Cells]:
+    """How often each thing went wrong, by a plain sentence, as a tally that adds like any other."""
+    return {
+        _FAULT + what: Cells.of(np.zeros(1, np.int64), np.array([float(count)]))
+        for what, count in faults.items()
+        if count
+    }
+
+
+def faults_in(tally: Tally) -> dict[str, float]:
+    """
+    >>> faults_in(combine(fault_tally({"Lost": 2, "Late": 0}), fault_tally({"Lost": 1})))
+    {'Lost': 3.0}
+    """
+    return {
+        name.removeprefix(_FAULT): float(tally[name].weight.sum())
+        for name in sorted(tally)
+        if name.startswith(_FAULT)
+    }
 
 
 def _size(tally: Tally) -> int:

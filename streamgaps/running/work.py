@@ -10,6 +10,7 @@ from dask.delayed import Delayed
 from distributed import Client
 
 from streamgaps.clusters.connection import Connection
+from streamgaps.files.revisions import Revisions
 from streamgaps.physics.numerics.units import Floats
 from streamgaps.running.ledger import Block, Ledger
 from streamgaps.running.tally import Sums, Tally
@@ -26,7 +27,12 @@ class Work(ABC):
     @property
     @abstractmethod
     def identity(self) -> dict[str, Any]:
-        """All that must be the same for two runs' sums to be added."""
+        """All that must be the same for two runs' sums to be added: see `identity_of`."""
+
+    @property
+    @abstractmethod
+    def revisions(self) -> Revisions:
+        """The revision of each part of the physics that its sums rest on."""
 
     @property
     @abstractmethod
