@@ -85,6 +85,11 @@ class Status:
             return self.local_driver() is not None
         return time.time() - self.updated < _SILENCE
 
+    def clear_leftovers(self) -> None:
+        """Cancel the jobs of a driver that was killed before it could."""
+        if self.scheduler:
+            QUEUES[self.scheduler].cancel(self.worker_jobs)
+
     @property
     def driver(self) -> str:
         return f"job {self.driver_job}" if self.driver_job else f"process {self.pid} on {self.host}"
