@@ -34,7 +34,8 @@ _FREE_TO_CHANGE = {
     "population",
     "allow_unfinished",
 }
-_STREAM_LABELS = ("synthetic", "age_estimated", "flags")  # they change no sum
+# They change no sum.
+_STREAM_LABELS = ("synthetic", "age_estimated", "flags", "progenitor")
 _SECTIONS_OF = {"semi-analytic": {"semi_analytic", "cosmology"}, "erkal16": {"erkal16"}}
 
 

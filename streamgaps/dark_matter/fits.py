@@ -13,6 +13,7 @@ from streamgaps.physics.halos.reshaping import nfw_masses
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats, G
 
 _CM2_PER_GRAM = 1.988409871e33 / 3.085677581e21**2  # in kpc²/Msun
+_LOVELL = {"isolated": (2.3, 0.8, -1.0), "subhalo": (4.2, 2.5, -0.2)}
 
 
 @dataclass(frozen=True)
@@ -53,10 +54,21 @@ class _Suppressed(Fit):
         return halos["infall_mass" if self.by == "infall" else "mass"]
 
 
+@dataclass(frozen=True)
 class Warm(_Suppressed):
     """A thermal relic whose mass is `parameter`."""
 
     kind, unit, calibration = "warm", "keV", "masses above 1e8 Msun"
+
+    fit: str | None = None  # "isolated" or "subhalo"; unset, the one that was made for that mass
+
+    @property
+    def _own_fit(self) -> str:
+        return "isolated" if self.by == "infall" else "subhalo"
+
+    @property
+    def options(self) -> list[str]:
+        return super().options + [f"{self.fit} fit"] * (self.fit not in (None, self._own_fit))
 
     @property
     def half_mode_mass(self) -> float:
@@ -64,8 +76,9 @@ class Warm(_Suppressed):
         return float(1.6e10 * self.parameter**-3.33)
 
     def abundance(self, halos: Halos) -> Floats:
-        """Lovell 2020."""
-        return (1.0 + (4.2 * self.half_mode_mass / self._mass(halos)) ** 2.5) ** -0.2
+        """Lovell 2020, for an isolated halo's virial mass or for a subhalo's bound mass."""
+        scale, inner, outer = _LOVELL[self.fit or self._own_fit]
+        return (1.0 + (scale * self.half_mode_mass / self._mass(halos)) ** inner) ** outer
 
     def concentration(self, halos: Halos) -> Floats:
         """Bose et al. 2016, less its factor in redshift, which would outlive the cold limit."""

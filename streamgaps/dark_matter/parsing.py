@@ -23,6 +23,7 @@ class _Suppression(Settings):
 
 
 class _Warm(_Suppression):
+    fit: Literal["isolated", "subhalo"] | None = None
     mass: Annotated[
         tuple[Annotated[float, in_unit("keV"), Field(ge=0.1, le=1e12)], ...], one_or_many, _some
     ]
@@ -98,7 +99,7 @@ def _parse(entry: Any) -> list[Plugin]:
     if not table:
         raise ValueError(f"{kind} needs its {key} in {fit.unit}, as in {kind}:{example}.")
     try:
-        options = settings.checked(table, kind).model_dump()
+        options = settings.checked(table, kind).model_dump(exclude_none=True)
     except InputError as error:
         raise ValueError(str(error)) from None
     values = options.pop(key)

@@ -27,7 +27,13 @@ CHANGES: dict[str, tuple[Change, ...]] = {
             fault=True,
         ),
     ),
-    "warm": (),
+    "warm": (
+        Change(
+            "By default it read Lovell's fit for subhalos at the infall mass, which leaves too "
+            'many. `fit = "subhalo"` gives that.',
+            fault=True,
+        ),
+    ),
     "fuzzy": (),
     "self-interacting": (),
 }

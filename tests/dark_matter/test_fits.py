@@ -24,7 +24,10 @@ HALO = {
 def test_warm_gives_the_values_of_its_sources():
     # M_hm = 1.6e10/3^3.33 = 4.124e8, so 4.2 M_hm/M = 17.32 and 60 M_hm/M = 247.4.
     assert Warm(3).half_mode_mass == pytest.approx(4.124e8, rel=1e-3)
-    assert Warm(3).abundance(HALO) == pytest.approx(0.2403, rel=1e-3)
+    assert Warm(3).abundance(HALO) == pytest.approx(1 / (1 + 9.485**0.8), rel=1e-3)
+    assert Warm(3, fit="subhalo").abundance(HALO) == pytest.approx(0.2403, rel=1e-3)
+    assert Warm(3, fit="subhalo").name == "warm 3 keV (subhalo fit)"
+    assert Warm(3, fit="isolated").name == "warm 3 keV"
     assert Warm(3, by="bound").abundance(HALO) == pytest.approx(173.2**-0.5, rel=1e-3)
     assert Warm(3).concentration(HALO) == pytest.approx(0.3916, rel=1e-3)
 
