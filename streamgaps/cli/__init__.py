@@ -15,6 +15,11 @@ from typing import Any
 from streamgaps.cli.parser import build_parser
 from streamgaps.errors import InputError, InputWarning
 
+_OF_THE_DISK = (
+    errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EROFS, errno.ESTALE, errno.EIO,
+    errno.ENAMETOOLONG,
+)  # fmt: skip
+
 
 def main(arguments: Sequence[str] | None = None) -> int:
     parser = build_parser()
@@ -44,7 +49,7 @@ def carry_out(options: argparse.Namespace) -> int:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
         return 141
     except OSError as error:
-        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EROFS):
+        if error.errno not in _OF_THE_DISK:
             raise
         where = error.filename or getattr(options, "out", None) or "the output"
         print(

@@ -8,7 +8,7 @@ from streamgaps.cli.display import progress_bar, say
 from streamgaps.cli.settings import recipe_and_overrides
 from streamgaps.clusters.local import local_client
 from streamgaps.errors import InputError, warn
-from streamgaps.files.disk import make_folder, write_text
+from streamgaps.files import ours
 from streamgaps.jobs.populating import save_population
 from streamgaps.populations import find_population, store
 from streamgaps.populations.galacticus.writing import parameter_file
@@ -18,7 +18,7 @@ from streamgaps.recipe.ring import load_recipe
 def ingest(options: argparse.Namespace) -> None:
     store.check_target(options.out, overwrite=options.overwrite)
     settings = {"population": options.files, "allow_unfinished": options.allow_unfinished}
-    population = find_population(load_recipe(None, settings))
+    population = find_population(load_recipe(options.recipe, settings))
     if population.header.endless:
         raise InputError(
             f"{population.header.name} is not a file. Save it with `streamgaps populate`."
@@ -51,12 +51,12 @@ def galacticus_parameters(options: argparse.Namespace) -> None:
     if options.out is None:
         sys.stdout.write(text)
         return
-    if options.out.is_dir() or (options.out.exists() and not options.overwrite):
-        raise InputError(
-            f"{options.out} exists. Choose another --out, or for a file pass --overwrite."
-        )
-    make_folder(options.out.parent)
-    write_text(options.out, text)
+    if options.out.is_dir():
+        raise InputError(f"{options.out} exists, and is a folder. Give --out a file's name.")
+    ours.check(options.out.parent, [options.out.name])
+    if options.out.exists() and not options.overwrite:
+        raise InputError(f"{options.out} exists. Choose another --out, or pass --overwrite.")
+    ours.write_text(options.out, text)
 
 
 def _describe(path: Path) -> None:

@@ -4,6 +4,8 @@ import argparse
 import contextlib
 from collections.abc import Callable, Iterator
 
+import xarray as xr
+
 from streamgaps.cli.display import progress_bar, say, show_counts
 from streamgaps.cli.settings import recipe_and_overrides
 from streamgaps.clusters import scripts
@@ -17,6 +19,7 @@ from streamgaps.jobs.kinds import work_for
 from streamgaps.physics.numerics.compiler import nothing_cached
 from streamgaps.running.execution import Watcher, execute
 from streamgaps.running.status import Status
+from streamgaps.running.work import Work
 
 
 class Narrator(Watcher):
@@ -44,8 +47,14 @@ class Narrator(Watcher):
 
 
 def run(options: argparse.Namespace) -> None:
-    site = load_site(options.cluster) if options.cluster else None
     work = work_for("run", *recipe_and_overrides(options))
+    show_counts(compute(work, options, "Counting gaps"))
+    say(f"\nResults are in {options.out}" + ". Open report.html there." * work.settings["report"])
+
+
+def compute(work: Work, options: argparse.Namespace, label: str) -> xr.Dataset:
+    """Do the work where the flags say, with a progress bar."""
+    site = load_site(options.cluster) if options.cluster else None
     if site:
         QUEUES[site.scheduler].require()
 
@@ -63,8 +72,8 @@ def run(options: argparse.Namespace) -> None:
             with local_client(options.workers, processes=True) as client:
                 yield Connection(client)
 
-    with progress_bar("Counting gaps") as progress:
-        results = execute(
+    with progress_bar(label) as progress:
+        return execute(
             work,
             options.out,
             connect,
@@ -72,8 +81,6 @@ def run(options: argparse.Namespace) -> None:
             watcher=Narrator(progress),
             status=Status(scheduler=site.scheduler if site else None),
         )
-    show_counts(results)
-    say(f"\nResults are in {options.out}" + ". Open report.html there." * work.settings["report"])
 
 
 def say_request(site: Site) -> None:

@@ -13,8 +13,7 @@ from distributed import Client
 from streamgaps.counting import stages
 from streamgaps.counting.graph import Planner
 from streamgaps.counting.job import Job
-from streamgaps.files import formats
-from streamgaps.files.disk import atomically
+from streamgaps.files import formats, ours
 from streamgaps.physics.halos import profiles
 from streamgaps.physics.ring.gaps import measure_gaps
 from streamgaps.physics.ring.gaps.shapes import Shaper, observables
@@ -57,7 +56,7 @@ def write_encounters(
                         tabulate, reader, job, batches, rotations, block.area, schema
                     )
 
-    with atomically(target) as draft, pq.ParquetWriter(draft, schema) as writer:
+    with ours.writing(target) as draft, pq.ParquetWriter(draft, schema) as writer:
         for table in in_order(client, tasks(), "tabulate", tend):
             writer.write_table(table)
 

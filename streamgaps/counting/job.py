@@ -6,21 +6,22 @@ from typing import Any
 
 import numpy as np
 
-from streamgaps.counting.shapes import possible_profiles, shapes_for
 from streamgaps.dark_matter.fits import Fit
 from streamgaps.dark_matter.parsing import model_name
 from streamgaps.dark_matter.plugins import Plugin
 from streamgaps.errors import InputError, suggestion, warn
 from streamgaps.files import revisions
 from streamgaps.physics.halos.profiles import INFALL_COLUMNS, SizeRules, columns_for
+from streamgaps.physics.numerics.units import Ring
 from streamgaps.physics.ring.counting import DEPTH_BINS, EXACT_SLOTS
 from streamgaps.physics.ring.filters import Cuts
 from streamgaps.populations.base import Population
 from streamgaps.populations.store import faults_of, revisions_of
 from streamgaps.recipe.ring import Recipe
+from streamgaps.recipe.shapes import possible_profiles, shapes_for
 from streamgaps.running.identity import UNUSED, identity_of
 from streamgaps.running.ledger import Block
-from streamgaps.streams import name_key
+from streamgaps.streams import Stream, name_key
 
 _FREE_TO_CHANGE = {
     "trees",
@@ -33,9 +34,9 @@ _FREE_TO_CHANGE = {
     "encounter_table",
     "population",
     "allow_unfinished",
+    "subhalo_table",  # the population's identity holds what it does
 }
-# They change no sum.
-_STREAM_LABELS = ("synthetic", "age_estimated", "flags", "progenitor")
+_OF_THE_RING = {*Ring._fields, "length"}  # the rest of a stream changes no sum
 _SECTIONS_OF = {"semi-analytic": {"semi_analytic", "cosmology"}, "erkal16": {"erkal16"}}
 
 
@@ -85,7 +86,7 @@ class Job:
         """All that must be the same for two runs' sums to be added."""
         identity = identity_of(self.recipe, set().union(*_SECTIONS_OF.values()) - self._sections)
         identity = {key: value for key, value in identity.items() if key not in _FREE_TO_CHANGE}
-        labels = dict.fromkeys(_STREAM_LABELS, UNUSED)
+        labels = dict.fromkeys(Stream.model_fields.keys() - _OF_THE_RING, UNUSED)
         identity["streams"] = {one.pop("name"): one | labels for one in identity["streams"]}
         # By name, so that the file of a user's own model may move.
         identity["dark_matter"], identity["profiles"] = (

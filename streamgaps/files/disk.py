@@ -2,21 +2,42 @@
 
 import codecs
 import contextlib
+import errno
 import hashlib
+import json
 import os
+import re
 import secrets
 import shutil
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterable, Iterator
 from pathlib import Path
+from typing import Any, TypeVar
 
 from streamgaps.errors import InputError, suggestion, warn
 
+Result = TypeVar("Result")
+
+_DRAFT = re.compile(r"\.(.+)\.[0-9a-f]{8}\.partial")
+_PAUSES = (0.1, 0.5, 2.0)  # seconds
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def patiently(read: Callable[[], Result]) -> Result:
+    """Try again after the errors that a shared disk gives in passing."""
+    for pause in _PAUSES:
+        try:
+            return read()
+        except OSError as error:
+            if error.errno not in (errno.ESTALE, errno.EIO, errno.EAGAIN, errno.ETIMEDOUT):
+                raise
+        time.sleep(pause)
+    return read()
 
 
 def read_bytes(path: Path, limit: int = -1) -> bytes:
@@ -29,9 +50,21 @@ def read_bytes(path: Path, limit: int = -1) -> bytes:
         raise InputError(f"{path}: {error.strerror}. Give a file that you can read.") from None
 
 
+def read_json(path: Path) -> dict[str, Any]:
+    """The object in a JSON file, which is empty if there is none."""
+    try:
+        value = patiently(lambda: json.loads(path.read_bytes()) if path.is_file() else None)
+    except ValueError:
+        return {}
+    return value if isinstance(value, dict) else {}
+
+
 def read_text(path: Path) -> str:
-    """The file's text in any Unicode encoding or Windows-1252, with plain line ends."""
-    data = read_bytes(path)
+    return decode(read_bytes(path), path)
+
+
+def decode(data: bytes, path: Path) -> str:
+    """A file's text in any Unicode encoding or Windows-1252, with plain line ends."""
     encoding = next((name for mark, name in _MARKS if data.startswith(mark)), "utf-8")
     start = data[:200].rstrip(b"\0")
     if encoding == "utf-8" and start.count(0) > len(start) // 10:  # more than a stray one
@@ -79,6 +112,7 @@ def find_shipped(name: str | os.PathLike[str], folder: str, kind: str) -> Path:
 def atomically(target: Path, *, durable: bool = False) -> Iterator[Path]:
     """Yield a hidden path to write a file or folder to, which replaces `target` on success.
 
+    It replaces whatever is there, so in a user's folder call `ours.writing`.
     A `durable` file is on the disk before it takes the old one's place.
     """
     token = secrets.token_hex(4)
@@ -100,6 +134,15 @@ def atomically(target: Path, *, durable: bool = False) -> Iterator[Path]:
         remove(retired)
     finally:
         remove(draft)
+
+
+def remove_drafts(targets: Iterable[Path]) -> None:
+    """Those that `atomically` left for these targets, when its process was killed."""
+    targets = set(targets)
+    for folder in {target.parent for target in targets}:
+        for draft in folder.glob(".*.partial"):
+            if (match := _DRAFT.fullmatch(draft.name)) and folder / match[1] in targets:
+                remove(draft)
 
 
 def write_text(target: Path, text: str) -> None:

@@ -10,7 +10,14 @@ import xarray as xr
 
 from streamgaps.errors import InputError
 
-VERSIONS = {"population": 1, "results": 1, "checkpoint": 1, "encounters": 1}
+VERSIONS = {
+    "population": 1,
+    "results": 1,
+    "checkpoint": 1,
+    "encounters": 1,
+    "simulation": 1,
+    "realisations": 1,
+}
 
 
 def stamp(kind: str) -> dict[str, Any]:

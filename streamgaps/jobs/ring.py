@@ -17,6 +17,7 @@ from streamgaps.counting.graph import Planner
 from streamgaps.counting.job import Job, settle
 from streamgaps.counting.results import KINDS, gaps_above_minimum, results_now
 from streamgaps.errors import InputError, warn
+from streamgaps.files import ours
 from streamgaps.files.revisions import Revisions
 from streamgaps.inference.selection import Cut, cuts_for, read_rules
 from streamgaps.interrupts import uninterrupted
@@ -27,7 +28,8 @@ from streamgaps.populations.store import StoredPopulation
 from streamgaps.populations.table import table_population
 from streamgaps.recipe.ring import load_recipe
 from streamgaps.report.colours import profile_colours
-from streamgaps.report.folder import COUNTS, ENCOUNTERS, REPORT, RESULTS, save_results
+from streamgaps.report.folder import COUNTS, ENCOUNTERS, REPORT, RESULTS, report_files, save_results
+from streamgaps.running.folder import check_folder
 from streamgaps.running.ledger import Block, Ledger
 from streamgaps.running.tally import Sums
 from streamgaps.running.work import Work
@@ -82,9 +84,16 @@ class RingWork(Work):
         trees, rotations = map(len, self.block)
         return f"{self._population.header.name}: {trees:,} trees × {rotations:,} rotations"
 
+    def files(self, folder: Path) -> list[str]:
+        recipe = self._job.recipe
+        report = report_files(folder) if recipe.report else []
+        return [RESULTS, COUNTS, *report, *[ENCOUNTERS] * recipe.encounter_table]
+
     def check(self, folder: Path | None) -> None:
         if self._job.recipe.encounter_table and not folder:
             raise InputError("encounter_table is written to the output folder. Give `out`.")
+        if folder:
+            check_folder(folder, self.files(folder))
         self._population.check_rows()
 
     def chunks(self, client: Client, block: Block) -> Iterator[tuple[Delayed, Block]]:
@@ -155,5 +164,5 @@ def _save(results: xr.Dataset, job: Job, folder: Path) -> None:
 
         write_report(results, folder)
     for name, made in ((REPORT, job.recipe.report), (ENCOUNTERS, job.recipe.encounter_table)):
-        if changed and not made and (folder / name).exists():
+        if changed and not made and ours.is_ours(folder / name):
             warn(f"{folder / name} is from an earlier run, and does not match these results.")

@@ -15,8 +15,7 @@ from dask.base import tokenize
 from zarr.codecs import BloscCodec
 
 from streamgaps.errors import InputError, warn
-from streamgaps.files import formats, revisions
-from streamgaps.files.disk import atomically, make_folder
+from streamgaps.files import formats, ours, revisions
 from streamgaps.physics.numerics.units import Floats, Integers
 from streamgaps.populations.base import Header, Limit, Population, Reader
 from streamgaps.populations.dataset import (
@@ -73,16 +72,26 @@ def header_attributes(header: Header) -> dict[str, Any]:
 
 
 def check_target(path: Path, *, overwrite: bool) -> None:
-    if path.exists() and not (path.is_dir() and not any(path.iterdir())):
+    if path.name in ("", ".."):
+        raise InputError(f"--out {path}: give the store a name, such as subhalos.zarr.")
+    if _is_empty_folder(path):
+        return
+    ours.check(path.parent, [path.name])
+    if path.exists():
+        formats.open_store(path, "population", "It is left alone: choose another --out.")
         if not overwrite:
             raise InputError(f"{path} exists. Choose another --out, or pass --overwrite.")
-        formats.open_store(path, "population", "It is left alone: choose another --out.")
+
+
+def _is_empty_folder(path: Path) -> bool:
+    return path.is_dir() and not path.is_symlink() and not any(path.iterdir())
 
 
 def write_store(path: Path, header: Header, pieces: Iterable[xr.Dataset]) -> None:
     """Write `pieces`, which come in row order, holding about one shard in memory at a time."""
-    make_folder(path.parent)
-    with atomically(path) as draft:
+    if _is_empty_folder(path):
+        path.rmdir()
+    with ours.writing(path) as draft:
         group = zarr.open_group(draft, mode="w")
         pending: dict[str, list[Floats]] = {name: [] for name in header.variables}
         counts, digest = [], hashlib.sha256()

@@ -11,12 +11,27 @@ import numpy as np
 import xarray as xr
 
 from streamgaps.errors import InputError, warn
-from streamgaps.files import formats, revisions
-from streamgaps.files.disk import atomically, write_text
+from streamgaps.files import formats, ours, revisions, signs
 from streamgaps.files.tables.writing import as_csv
 
 RESULTS, COUNTS = "results.zarr", "counts.csv"
 REPORT, ENCOUNTERS = "report.html", "encounters.parquet"
+FIGURES, LATEX = "figures", "counts.tex"
+_INFERRED = ("count_distribution", "counts_by_dark_matter", "forecast", "likelihood")
+
+
+def chart_files(*names: str) -> list[str]:
+    return [f"{name}{suffix}" for name in names for suffix in (".pdf", ".csv")]
+
+
+def report_files(folder: Path) -> list[str]:
+    """Every name that the report may write or remove."""
+    charts: list[str] = list(_INFERRED)
+    if (folder / FIGURES).is_dir():
+        from streamgaps.report.charts import CHARTS  # matplotlib is slow to import
+
+        charts += CHARTS
+    return [REPORT, LATEX, *(f"{FIGURES}/{name}" for name in chart_files(*charts))]
 
 
 def save_results(results: xr.Dataset, folder: Path) -> bool:
@@ -24,9 +39,9 @@ def save_results(results: xr.Dataset, folder: Path) -> bool:
     with contextlib.suppress(InputError):
         if (folder / COUNTS).exists() and _same(_opened(folder / RESULTS), results):
             return False
-    write_text(folder / COUNTS, counts_csv(results))
+    ours.write_text(folder / COUNTS, counts_csv(results))
     # Last, so that current results mean that all else is current too.
-    with atomically(folder / RESULTS) as draft, formats.consolidating():
+    with ours.writing(folder / RESULTS) as draft, formats.consolidating():
         results.to_zarr(draft, consolidated=True)
     return True
 
@@ -40,6 +55,11 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
     store = Path(path).expanduser()
     if not (store / "zarr.json").exists():
         store /= RESULTS
+    if signs.kind_of(store) == "simulation":
+        raise InputError(
+            f"{path} holds the results of `simulate`, and this needs those of `run`. To set "
+            "simulated streams against observed ones, use `streamgaps infer`."
+        )
     results = _opened(store)
     if "revisions" not in results.attrs:
         results.attrs["revisions"] = json.dumps(_first_revisions(results, store))

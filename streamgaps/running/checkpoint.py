@@ -4,7 +4,9 @@ A checkpoint is a few parts. Each holds whole blocks of (tree, rotation) with th
 replaced atomically, in turn. So a damaged part costs its own blocks and no others.
 """
 
+import itertools
 import json
+import os
 import time
 import zipfile
 import zlib
@@ -14,8 +16,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from streamgaps.errors import InputError, warn
-from streamgaps.files import formats, revisions
-from streamgaps.files.disk import atomically, remove
+from streamgaps.files import formats, ours, revisions
+from streamgaps.files.disk import atomically, patiently
 from streamgaps.files.revisions import Revisions
 from streamgaps.interrupts import uninterrupted
 from streamgaps.running.identity import differences
@@ -54,22 +56,23 @@ class Checkpoint:
     ) -> None:
         self.target = target  # the step of work in hand, which a resumed run must finish first
         self._out, self._identity, self._revisions = folder, identity, physics or {}
-        self._paths = [folder / CHECKPOINT / f"part-{k}.npz" for k in range(_PARTS)]
+        self.paths = _places(folder / CHECKPOINT)
         self._unsaved, self._turn, self._failing = Sums(), 0, False
         self._opened = time.monotonic()
         self._due = self._opened + 1.0
 
     @property
     def exists(self) -> bool:
-        return any(path.exists() for path in self._paths)
+        return any(patiently(path.exists) for path in self.paths)
 
     def clear(self) -> None:
-        remove(self._out / CHECKPOINT)
+        for path in (self._out / CHECKPOINT).glob("part-*"):
+            ours.remove(path)
 
     def load(self) -> Sums:
         """All that was saved. Refuses a checkpoint of other physics, settings or input."""
         sums = Sums()
-        for path in self._paths:
+        for path in self.paths:
             if part := self._read(path):
                 self._check(part)
                 if any(sums.done.missing(block) != [block] for block in part.done):
@@ -77,7 +80,7 @@ class Checkpoint:
                     continue
                 sums.add(part.done, part.tally)
                 self.target = Ledger.covering([self.target, part.target])
-        self._turn = sum(path.exists() for path in self._paths)
+        self._turn = sum(patiently(path.exists) for path in self.paths)
         return sums
 
     def add(self, block: Block, tally: Tally) -> None:
@@ -91,7 +94,7 @@ class Checkpoint:
         """A failure is only a warning: the sums are still in memory, for the next try."""
         if self.exists and not self._unsaved.done.area:
             return
-        start, path = time.monotonic(), self._paths[self._turn % _PARTS]
+        start, path = time.monotonic(), self.paths[self._turn % len(self.paths)]
         sums = Sums()
         if part := self._read(path):
             sums.add(part.done, part.tally)
@@ -113,31 +116,23 @@ class Checkpoint:
         self._due = now + max(1.0, 30.0 * (now - start), min((now - self._opened) / 20.0, 60.0))
 
     def _read(self, path: Path) -> _Part | None:
-        if not path.exists():
-            return None
         try:
-            # A zip file carries a checksum of each array, which is checked as it is read.
-            with path.open("rb") as file, np.load(file) as saved:
-                about = json.loads(saved["about"].tobytes())
-                formats.check_stamp(about, "checkpoint", path, "Pass --overwrite to start again.")
-                tally = {
-                    name: Cells(*(saved[f"{name}.{field}"] for field in Cells._fields))
-                    for name in about["tallies"]
-                }
+            return patiently(lambda: _read(path))
+        except FileNotFoundError:
+            return None
         except PermissionError:
             raise
         except _DAMAGE:
             self._discard(path, "it is damaged")
             return None
-        target, done = _block(about["target"]), Ledger(map(_block, about["done"]))
-        return _Part(about["identity"], about.get("revisions", {}), target, done, tally)
 
     def _discard(self, path: Path, reason: str) -> None:
         warn(
             f"{path} is set aside because {reason}. Only its share of the work is lost, and is "
             "done again when needed."
         )
-        path.replace(path.with_suffix(".damaged"))
+        names = (path.with_suffix(".damaged" + f"-{k}" * (k > 1)) for k in itertools.count(1))
+        path.replace(next(name for name in names if not os.path.lexists(name)))
 
     def _check(self, saved: _Part) -> None:
         if changes := revisions.clashes(saved.revisions, self._revisions):
@@ -155,6 +150,35 @@ class Checkpoint:
 
 def _listed(changes: list[str]) -> str:
     return "\n".join(f"  {change}" for change in changes[:10])
+
+
+def _places(folder: Path) -> list[Path]:
+    """Where the parts are or may go. A name that the user has taken is passed over."""
+    taken = patiently(
+        lambda: {path: ours.is_ours(path) for path in sorted(folder.glob("part-*.npz"))}
+    )
+    for path in (path for path, is_ours in taken.items() if not is_ours):
+        warn(
+            f"{path} is left alone: it is damaged, or streamgaps did not write it. Any work that "
+            "it held is done again when needed."
+        )
+    places = [path for path, is_ours in taken.items() if is_ours]
+    names = (folder / f"part-{k}.npz" for k in itertools.count())
+    free = (path for path in names if path not in taken)
+    return places + list(itertools.islice(free, max(_PARTS - len(places), 0)))
+
+
+def _read(path: Path) -> _Part:
+    # A zip file carries a checksum of each array, which is checked as it is read.
+    with path.open("rb") as file, np.load(file) as saved:
+        about = json.loads(saved["about"].tobytes())
+        formats.check_stamp(about, "checkpoint", path, "Pass --overwrite to start again.")
+        tally = {
+            name: Cells(*(saved[f"{name}.{field}"] for field in Cells._fields))
+            for name in about["tallies"]
+        }
+    target, done = _block(about["target"]), Ledger(map(_block, about["done"]))
+    return _Part(about["identity"], about.get("revisions", {}), target, done, tally)
 
 
 def _write(path: Path, part: _Part) -> None:

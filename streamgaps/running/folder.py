@@ -2,20 +2,30 @@
 
 import contextlib
 import errno
+import os
 import shlex
 import sys
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import IO
 
-from streamgaps.clusters.queues import QUEUES
 from streamgaps.errors import InputError
-from streamgaps.files.disk import make_folder, remove
+from streamgaps.files import ours
+from streamgaps.files.disk import make_folder, remove_drafts
 from streamgaps.running.checkpoint import CHECKPOINT, Checkpoint
-from streamgaps.running.status import Status
+from streamgaps.running.status import STATUS, Status
 from streamgaps.running.tally import Sums
 from streamgaps.running.work import Work
+
+_LOCK = ".lock"
+
+
+def check_folder(folder: Path, names: Iterable[str] = ()) -> None:
+    """Refuse, with nothing touched, if a user's file is in the way of a run or of `names`."""
+    ours.check(folder, [STATUS, *names])
+    kinds = {folder / _LOCK: Path.is_file, folder / CHECKPOINT: Path.is_dir}
+    ours.refuse([path for path, fits in kinds.items() if os.path.lexists(path) and not fits(path)])
 
 
 @contextlib.contextmanager
@@ -25,23 +35,22 @@ def claimed(folder: Path, submission: str | None = None) -> Iterator[None]:
     The lock ends with its process, however that ends. Some shared disks have no locks, or only
     within a node, so the status file is asked as well.
     """
+    check_folder(folder)
     make_folder(folder)
-    with (folder / ".lock").open("a") as file:
+    with (folder / _LOCK).open("a") as file:  # never written to, so it may be anyone's
         deadline = time.monotonic() + (60 if submission else 0)
         while not (locked := _lock(file)) and time.monotonic() < deadline:
             time.sleep(0.2)
         last = Status.read(folder)
-        ours = last is not None and submission is not None and last.submission == submission
-        if not locked or (last and not ours and last.is_active()):
+        mine = last is not None and submission is not None and last.submission == submission
+        if not locked or (last and not mine and last.is_active()):
             raise InputError(
                 f"{folder} is in use by another driver{f' ({last.driver})' if last else ''}. "
                 f"Wait for it, end it with `streamgaps cancel {shlex.quote(str(folder))}`, or "
                 "choose another --out."
             )
-        if last and last.scheduler:  # a driver that was killed could not end its workers
-            QUEUES[last.scheduler].cancel(last.worker_jobs)
-        for draft in (*folder.glob(".*.partial"), *(folder / CHECKPOINT).glob(".*.partial")):
-            remove(draft)
+        if last:
+            last.clear_leftovers()
         yield
 
 
@@ -59,10 +68,13 @@ def _lock(file: IO[str]) -> bool:
 
 def resume(folder: Path, work: Work, *, overwrite: bool) -> tuple[Checkpoint, Sums]:
     """The folder's checkpoint, and the sums in it that this work can build on."""
+    names = work.files(folder)
+    check_folder(folder, names)
     checkpoint = Checkpoint(folder, work.identity, work.block, work.revisions)
+    remove_drafts([*(folder / name for name in (STATUS, *names)), *checkpoint.paths])
     if overwrite:
         return checkpoint, Sums()
-    if not checkpoint.exists and any((folder / name).exists() for name in work.outputs):
+    if not checkpoint.exists and any(ours.is_ours(folder / name) for name in work.outputs):
         raise InputError(
             f"{folder} holds results, and no checkpoint. Choose another --out, or pass --overwrite."
         )

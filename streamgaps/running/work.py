@@ -20,7 +20,7 @@ class Work(ABC):
     """Sums over a block of (tree, rotation), made a chunk at a time and in any order."""
 
     kind: str  # the command that does it, by which a batch driver makes it again
-    outputs: tuple[str, ...]  # what it leaves in a folder, beside the checkpoint
+    outputs: tuple[str, ...]  # its results in a folder, which only a checkpoint lets it replace
     block: Block  # what was asked for
     open_ended: bool  # `next_target` may ask for more
 
@@ -43,6 +43,10 @@ class Work(ABC):
     @abstractmethod
     def summary(self) -> str:
         """One line that says what is about to be computed."""
+
+    def files(self, folder: Path) -> list[str]:
+        """Every name that it may write or remove there. None of them may be the user's."""
+        return list(self.outputs)
 
     @abstractmethod
     def check(self, folder: Path | None) -> None:

@@ -15,6 +15,8 @@ def declare(command: Command) -> None:
     )
     ingest.add_argument("files", nargs="+", metavar="FILE", help="HDF5 files, or patterns")
     output_flags(ingest, "STORE", "the zarr store to write", required=True)
+    summary = "a recipe whose [subhalo_table] describes the table"
+    ingest.add_argument("--recipe", metavar="RECIPE.toml", help=summary)
     unfinished_flag(ingest)
 
     populate = command("populate", "populations:populate", "grow subhalos, and save them for reuse")
