@@ -92,7 +92,7 @@ def _draw(
         normals.append(generator.standard_normal((_SNAPSHOTS, _ROWS, 6))[snapshots])
     uniform, normal = np.reshape(uniforms, (-1, 3)), np.reshape(normals, (-1, 6))
 
-    mass, mass_range = _masses(uniform[:, 0], model)
+    mass, mass_range = tilted_masses(uniform[:, 0], model)
     pericentre, area = _pericentres(uniform[:, 1], stream.radius, constants.outer_radius)
     velocity = constants.dispersion * normal[:, :3]
     speed = np.linalg.norm(velocity, axis=1)
@@ -107,13 +107,13 @@ def _draw(
         "velocity": velocity,
         "mass": mass,
         "weight": density * mass_range * area * depth / _ROWS,
-        **_structure(mass, model),
+        **structure(mass, model),
     }
     row_count = np.full((len(trees), len(snapshots)), _ROWS)
     return assemble(columns, row_count, trees, lookback, snapshots)
 
 
-def _masses(uniform: Floats, model: Model) -> tuple[Floats, Floats]:
+def tilted_masses(uniform: Floats, model: Model) -> tuple[Floats, Floats]:
     """Masses, and the inverse of the density that they were drawn from."""
     low, high = model.minimum_mass**-_MASS_TILT, model.maximum_mass**-_MASS_TILT
     mass = (low + uniform * (high - low)) ** (-1.0 / _MASS_TILT)
@@ -131,7 +131,7 @@ def _pericentres(uniform: Floats, radius: float, outer: float) -> tuple[Floats, 
     return pericentre, np.where(inside, np.pi * radius**2 / share_inside, ring_area)
 
 
-def _structure(mass: Floats, model: Model) -> dict[str, Floats]:
+def structure(mass: Floats, model: Model) -> dict[str, Floats]:
     """Erkal et al. have Plummer spheres. The cusps here peak at the same radius and speed."""
     plummer_radius = model.plummer_radius * (mass / model.plummer_mass) ** model.plummer_exponent
     scale_radius = math.sqrt(2.0) * plummer_radius / _NFW_PEAK

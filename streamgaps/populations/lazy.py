@@ -1,5 +1,7 @@
 """Any population as one lazy dataset."""
 
+from collections import Counter
+
 import dask.array
 import numpy as np
 import xarray as xr
@@ -18,9 +20,11 @@ def lazy_dataset(population: Population, recipe: Subhalos) -> xr.Dataset:
     trees = population.trees_for(recipe)
     population.require_shared_rows(recipe.streams)
     counts, columns = [], {name: [] for name in header.variables}  # type: ignore[var-annotated]
+    faults: Counter[str] = Counter()
     for reader in population.pieces(trees):
         piece, later = reader(), delayed(_load)(delayed(reader, traverse=False))
         counts.append(piece["row_count"].values.ravel())
+        faults.update(piece.attrs.get("faults", {}))
         for name, parts in columns.items():
             parts.append(
                 dask.array.from_delayed(delayed(_column)(later, name), piece[name].shape, float)
@@ -32,7 +36,7 @@ def lazy_dataset(population: Population, recipe: Subhalos) -> xr.Dataset:
         header.lookback,
         range(len(header.lookback)),
     )
-    return dataset.assign_attrs(header_attributes(header))
+    return dataset.assign_attrs(header_attributes(header), faults=dict(faults))
 
 
 def _load(reader: Reader) -> xr.Dataset:

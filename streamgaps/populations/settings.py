@@ -7,6 +7,7 @@ from pydantic import Field, field_validator
 from streamgaps.files.settings import Count, Settings, Source, Whole, one_or_many, some
 from streamgaps.populations.model import Erkal16, Model
 from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
+from streamgaps.populations.tables.settings import SubhaloTable
 from streamgaps.streams import Stream
 
 
@@ -20,6 +21,7 @@ class Subhalos(Settings):
     semi_analytic: SemiAnalytic = SemiAnalytic()
     cosmology: Cosmology = Cosmology()
     erkal16: Erkal16 = Erkal16()
+    subhalo_table: SubhaloTable = SubhaloTable()
 
     @field_validator("streams")
     @classmethod

@@ -13,6 +13,7 @@ import jinja2
 import xarray as xr
 
 from streamgaps.errors import InputWarning
+from streamgaps.files import revisions
 from streamgaps.files.disk import atomically, make_folder, write_text
 from streamgaps.files.tables.writing import as_csv
 from streamgaps.headline import headline, without
@@ -65,6 +66,7 @@ def write_report(results: xr.Dataset, folder: Path) -> None:
     kind = without(chosen, "stream")
     page = environment.from_string(template).render(
         about=results.attrs,
+        cautions=revisions.cautions(results.attrs),
         results=results,
         chosen=chosen,
         one=results.sel(chosen),

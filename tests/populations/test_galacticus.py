@@ -162,6 +162,14 @@ def test_a_missing_column_names_what_writes_it(galacticus, column, remedy):
         rows(galacticus)
 
 
+def test_every_missing_column_is_named_at_once(galacticus):
+    columns = ["nodeIsIsolated", "positionOrbitalX", "velocityOrbitalZ", "satelliteBoundMass"]
+    for column in columns:
+        delete(galacticus, f"nodeData/{column}")
+    with pytest.raises(InputError, match=".*".join(columns)):
+        rows(galacticus)
+
+
 @pytest.mark.parametrize("stored", [False, True])
 def test_only_the_profiles_that_need_a_column_are_lost(galacticus, tmp_path, stored):
     delete(galacticus, "nodeData/massProfile")

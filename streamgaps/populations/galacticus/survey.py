@@ -81,7 +81,7 @@ def survey(path: Path, *, allow_unfinished: bool) -> Survey:
                 f"{path} has fewer outputs than it was filtered for, so encounters may be missing."
             )
         groups = [file["Outputs"][name] for name in outputs]
-        runs = np.concatenate([_runs(group, k, path) for k, group in enumerate(groups)])
+        runs = np.concatenate([_runs(group, k, parameters, path) for k, group in enumerate(groups)])
         if not finished:
             runs = _complete_trees(runs, len(outputs), path)
         filled = [groups[k]["nodeData"] for k in np.unique(runs["snapshot"][runs["count"] > 0])]
@@ -123,7 +123,7 @@ def _outputs(file: h5py.File, path: Path) -> tuple[tuple[str, ...], Floats]:
     return names, np.array([times[name] for name in names])
 
 
-def _runs(output: h5py.Group, snapshot: int, path: Path) -> np.ndarray:
+def _runs(output: h5py.Group, snapshot: int, parameters: Parameters, path: Path) -> np.ndarray:
     """From the tree of each row if the file has it, and else from the output's own index."""
     listed = output["mergerTreeIndex"][:] if "mergerTreeIndex" in output else np.zeros(0, int)
     if "nodeData/mergerTreeIndex" in output:
@@ -133,12 +133,9 @@ def _runs(output: h5py.Group, snapshot: int, path: Path) -> np.ndarray:
         tree, start, count = np.r_[tree, empty], np.r_[start, nothing], np.r_[count, nothing]
     elif all(f"mergerTree{part}" in output for part in ("Index", "StartIndex", "Count")):
         tree, start, count = listed, output["mergerTreeStartIndex"][:], output["mergerTreeCount"][:]
-    elif len(output.get("nodeData", ())):
-        raise InputError(
-            f"{path}: {output.name}/nodeData lacks mergerTreeIndex. "
-            f"{BOOKKEEPING['mergerTreeIndex']}"
-        )
     else:
+        if len(output.get("nodeData", ())):
+            _require(set(output["nodeData"]), parameters, path, "mergerTreeIndex")
         return np.zeros(0, RUN)
     runs = np.zeros(min(len(tree), len(start), len(count)), RUN)
     runs["tree"], runs["start"], runs["count"] = (
@@ -176,12 +173,7 @@ def _columns(
 ) -> tuple[dict[str, float], dict[str, str]]:
     """The unit factor of each dataset that every output has, and the variables that are lost."""
     everywhere = set.intersection(*(set(table) for table in tables))
-    hierarchy = (
-        () if parameters.main_branch_only else ("nodeIndex", "parentIndex", "nodeIsOnMainBranch")
-    )
-    for name in ("nodeIsIsolated", *hierarchy):
-        if name not in everywhere:
-            raise InputError(f"{path}: nodeData lacks {name}. {BOOKKEEPING[name]}")
+    _require(everywhere, parameters, path)
     factors: dict[str, float] = {}
     lacks = {}
     for variable, source in SOURCES.items():
@@ -191,10 +183,25 @@ def _columns(
             factors |= {name: conversion(tables[0][name], source) for name in source.datasets}
     if not parameters.subsampled:
         lacks.pop("weight", None)  # every branch was followed, so every weight is 1
-    for variable in REQUIRED:
-        if variable in lacks:
-            raise InputError(lacks[variable])
     return factors, lacks
+
+
+def _require(present: set[str], parameters: Parameters, path: Path, *also: str) -> None:
+    """Name every dataset that is needed and absent, since Galacticus must run again for each."""
+    hierarchy = (
+        () if parameters.main_branch_only else ("nodeIndex", "parentIndex", "nodeIsOnMainBranch")
+    )
+    remedies = {name: BOOKKEEPING[name] for name in (*also, "nodeIsIsolated", *hierarchy)}
+    for variable in REQUIRED:
+        if variable != "weight" or parameters.subsampled:
+            remedies |= dict.fromkeys(SOURCES[variable].datasets, SOURCES[variable].remedy)
+    absent: dict[str, list[str]] = {}
+    for name, remedy in remedies.items():
+        if name not in present:
+            absent.setdefault(remedy, []).append(name)
+    if absent:
+        lacks = (f"lacks {', '.join(names)}. {remedy}" for remedy, names in absent.items())
+        raise InputError(f"{path}: nodeData {' It also '.join(lacks)}")
 
 
 def _signatures(outputs: list[h5py.Group], runs: np.ndarray) -> dict[int, str]:
