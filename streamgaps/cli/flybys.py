@@ -5,7 +5,7 @@ import sys
 from pathlib import Path
 
 from streamgaps.errors import InputError
-from streamgaps.files.disk import make_folder
+from streamgaps.files import ours
 from streamgaps.files.tables.writing import as_csv
 from streamgaps.jobs import flybys
 from streamgaps.recipe.ring import load_recipe
@@ -30,6 +30,7 @@ def _plot(table: list[flybys.Flyby], row: int, path: Path) -> None:
         raise InputError(f"--row is {row}, and the table has {len(table)} flybys. Lower it.")
     if path.suffix.casefold() not in (".png", ".pdf", ".svg"):
         raise InputError(f"--plot {path}: name a .png, .pdf or .svg file.")
-    make_folder(path.parent)
-    flyby_figure(flybys.portrait(table, row - 1)).savefig(path, dpi=200)
+    with ours.writing(path) as draft:
+        figure = flyby_figure(flybys.portrait(table, row - 1))
+        figure.savefig(draft, format=path.suffix[1:].casefold(), dpi=200)
     print(f"The figure is in {path}", file=sys.stderr)

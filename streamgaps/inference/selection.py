@@ -2,7 +2,6 @@
 
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from pathlib import Path
 from typing import Annotated, Any, NamedTuple
 
 import numpy as np
@@ -11,16 +10,23 @@ from pydantic import Field
 
 from streamgaps.errors import InputError, suggestion
 from streamgaps.files.settings import Whole
-from streamgaps.files.tables.reading import Column, read_table
+from streamgaps.files.tables.reading import Column, is_table, read_table
 from streamgaps.streams.catalogue import MOST_STREAMS, find, name_key
 from streamgaps.streams.selection import Selection
 
 _COLUMNS = {
-    "stream": Column(None, aliases=("name", "stream name")),
+    "stream": Column(None, aliases=("name", "stream name"), knows=find),
     "threshold": Column("", required=False, aliases=("density threshold",)),
     "depth": Column("", required=False, aliases=("least depth", "min depth", "minimum depth")),
-    "least_size": Column("deg", required=False, aliases=("size", "min size", "minimum size")),
-    "background": Column("", required=False),
+    "least_size": Column(
+        "deg",
+        required=False,
+        aliases=("size", "min size", "minimum size"),
+        resembles=("gap size", "size min", "size cut", "min gap size"),
+    ),
+    "background": Column(
+        "", required=False, resembles=("bg", "bkg", "bkgd", "back", "n bg", "n back")
+    ),
 }
 _OBSERVED = _COLUMNS | {
     "least_size": _COLUMNS["least_size"]._replace(required=True),
@@ -52,20 +58,23 @@ Rules = list[tuple[str, Rule]]  # each with where it came from
 
 
 def read_rules(given: Any, kind: type[Rule] = Rule) -> Rules:
-    """From a file, a data frame, a dict, or a list of any of those."""
+    """From a table, a dict, or a list of any of those."""
     label = "observed" if kind is Observation else "selection"
-    if isinstance(given, str | os.PathLike):
+    if isinstance(given, pd.DataFrame) and "completeness" in given:  # no table holds functions
+        return read_rules([row.dropna().to_dict() for _, row in given.iterrows()], kind)
+    if isinstance(given, str | os.PathLike) or is_table(given):
         columns = _OBSERVED if kind is Observation else _COLUMNS
-        records = read_table(Path(given).expanduser(), columns, MOST_STREAMS)
+        if is_table(given):  # as in a dict, a row may leave out anything, even its stream
+            columns = {name: one._replace(required=False) for name, one in columns.items()}
+        records = read_table(given, columns, MOST_STREAMS, label=label)
         rules = [(one.where, kind.checked(one.values, one.where)) for one in records]
-        if all(rule.model_fields_set == {"stream"} for _, rule in rules):
+        if all(rule.model_fields_set <= {"stream"} for _, rule in rules):
+            origin = label if is_table(given) else given
             raise InputError(
-                f"{given}: it selects nothing. Add one of {', '.join([*columns][1:])}."
+                f"{origin}: it selects nothing. Add one of {', '.join([*columns][1:])}."
             )
     elif isinstance(given, Mapping):
         rules = [(label, kind.checked(given, label))]
-    elif isinstance(given, pd.DataFrame):
-        return read_rules([row.dropna().to_dict() for _, row in given.iterrows()], kind)
     elif isinstance(given, list | tuple):
         return [rule for one in given for rule in read_rules(one, kind)]
     else:

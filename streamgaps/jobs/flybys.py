@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +19,7 @@ from streamgaps.physics.ring.kicks import kicks_along
 from streamgaps.physics.ring.orbits import angular_shift
 from streamgaps.populations.model import Model
 from streamgaps.report.flyby_figure import Portrait
+from streamgaps.streams.limits import fault
 
 COLUMNS = {
     "profile": Column(None),
@@ -42,6 +42,13 @@ _NEEDS = {
     "shell": ("halo_radius",),
     "constant": ("halo_radius",),
     "nfw": ("halo_radius", "scale_radius"),
+}
+_STREAM_LIMITS = {
+    "stream_radius": "radius",
+    "stream_speed": "speed",
+    "gamma": "gamma",
+    "dispersion": "dispersion",
+    "gap_age": "age",
 }
 _PROBE_COLUMNS = ("probe_y", "probe_dv_x", "probe_dv_y", "probe_dv_z", "probe_shift")
 _PROBE_REFINEMENT = 4  # kicks to 1e-7, where a gap needs 1e-4
@@ -72,8 +79,8 @@ class Flyby(NamedTuple):
         )
 
 
-def read_flybys(path: Path) -> list[Flyby]:
-    records = read_table(path, COLUMNS, most_rows=1_000_000)
+def read_flybys(source: Any) -> list[Flyby]:
+    records = read_table(source, COLUMNS, most_rows=1_000_000, label="the table of flybys")
     for record in records:
         _check(record)
     return [_flyby(record) for record in records]
@@ -179,7 +186,10 @@ def _check(record: Record) -> None:
     for name in ("mass", "stream_radius", "stream_speed", "gamma", *_NEEDS[profile]):
         if values[name] <= 0:
             raise record.fault(name, f"it is {values[name]:g}. Give a positive number.")
-    for name in ("gap_age", "dispersion", "halo_radius", "scale_radius"):
+    for name, limit in _STREAM_LIMITS.items():
+        if values[name] and (message := fault(limit, values[name])):
+            raise record.fault(name, message)
+    for name in ("halo_radius", "scale_radius"):
         if values.get(name, 0.0) < 0:
             raise record.fault(name, f"it is {values[name]:g}. Give zero or more.")
     if not any(values[name] for name in ("vx", "vy", "vz")):

@@ -19,13 +19,12 @@ from streamgaps.counting.results import KINDS, gaps_above_minimum, results_now
 from streamgaps.errors import InputError, warn
 from streamgaps.files import ours
 from streamgaps.files.revisions import Revisions
+from streamgaps.files.tables.reading import is_table
 from streamgaps.inference.selection import Cut, cuts_for, read_rules
 from streamgaps.interrupts import uninterrupted
 from streamgaps.physics.numerics.units import Floats
-from streamgaps.populations import find_population
+from streamgaps.populations import find_population, population_in_memory
 from streamgaps.populations.base import Population
-from streamgaps.populations.store import StoredPopulation
-from streamgaps.populations.table import table_population
 from streamgaps.recipe.ring import load_recipe
 from streamgaps.report.colours import profile_colours
 from streamgaps.report.folder import COUNTS, ENCOUNTERS, REPORT, RESULTS, report_files, save_results
@@ -39,12 +38,10 @@ def prepare(
     source: str | os.PathLike[str] | None, settings: Mapping[str, Any]
 ) -> tuple[Job, Population]:
     """Check the recipe and its inputs, reading no rows."""
-    dataset = settings.get("population")
-    if isinstance(dataset, xr.Dataset):
+    given = settings.get("population")
+    if is_table(given):
         recipe = load_recipe(source, {**settings, "population": "dataset"})
-        population: Population = (
-            StoredPopulation(dataset) if "row_count" in dataset else table_population(dataset)
-        )
+        population = population_in_memory(given, recipe)
     else:
         recipe = load_recipe(source, settings)
         population = find_population(recipe)

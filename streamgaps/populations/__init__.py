@@ -3,8 +3,10 @@
 import glob
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 import h5py
+import xarray as xr
 
 from streamgaps.errors import InputError, suggestion
 from streamgaps.files.disk import read_bytes
@@ -14,7 +16,7 @@ from streamgaps.populations.galacticus import GalacticusPopulation
 from streamgaps.populations.semi_analytic.population import SemiAnalyticPopulation
 from streamgaps.populations.settings import Subhalos
 from streamgaps.populations.store import StoredPopulation
-from streamgaps.populations.table import PARQUET_SUFFIXES, TEXT_SUFFIXES, table_population
+from streamgaps.populations.tables.population import TablePopulation
 
 BUILT_IN: dict[str, Callable[[Subhalos], Population]] = {
     "semi-analytic": SemiAnalyticPopulation,
@@ -23,25 +25,33 @@ BUILT_IN: dict[str, Callable[[Subhalos], Population]] = {
 
 
 def find_population(recipe: Subhalos) -> Population:
-    """The population that the recipe names: a built-in one, a store, or Galacticus outputs."""
+    """What the recipe names: a built-in population, a store, tables or Galacticus outputs."""
     sources = recipe.population
     if len(sources) == 1 and sources[0].casefold() in BUILT_IN:
         return BUILT_IN[sources[0].casefold()](recipe)
     paths = expand(sources)
     if len(paths) == 1 and paths[0].is_dir():
         return StoredPopulation(paths[0])
-    if len(paths) == 1 and paths[0].suffix.casefold() in TEXT_SUFFIXES + PARQUET_SUFFIXES:
-        return table_population(paths[0])
     for path in paths:
         if path.is_dir():
-            raise InputError(f"{path} is a folder. Give one store alone, or only HDF5 files.")
+            raise InputError(f"{path} is a folder. Give one store alone, or only files.")
         read_bytes(path, 1)
-        if not h5py.is_hdf5(path):
-            raise InputError(
-                f"{path}: this is not an HDF5 file. Give Galacticus outputs, one store, or one "
-                "CSV or Parquet table."
-            )
+    tables = [path for path in paths if not h5py.is_hdf5(path)]
+    if tables == paths and not any(path.suffix.casefold() in (".hdf5", ".h5") for path in paths):
+        return TablePopulation(paths, recipe)
+    if tables:
+        raise InputError(
+            f"{tables[0]}: this is not an HDF5 file. Give only Galacticus outputs, only tables, or "
+            "one store."
+        )
     return GalacticusPopulation(paths, allow_unfinished=recipe.allow_unfinished)
+
+
+def population_in_memory(given: Any, recipe: Subhalos) -> Population:
+    """From a dataset in the form of a store, or from a table of any kind."""
+    if isinstance(given, xr.Dataset) and "row_count" in given:
+        return StoredPopulation(given)
+    return TablePopulation([given], recipe)
 
 
 def expand(sources: Sequence[str]) -> list[Path]:

@@ -1,35 +1,75 @@
 """The user's own table of streams."""
 
-from pathlib import Path
+from typing import Any
 
-from streamgaps.files.tables.reading import Column, read_table
-from streamgaps.streams.catalogue import MOST_STREAMS, SYNTHETIC, name_key
+from streamgaps.errors import InputError, warn
+from streamgaps.files.tables.reading import Column, Record, read_table
+from streamgaps.streams.catalogue import MOST_STREAMS, SYNTHETIC, find, name_key
+from streamgaps.streams.limits import LIMITS, fault
+from streamgaps.streams.progenitor import ON_SKY
 from streamgaps.streams.stream import Stream
 
-COLUMNS = {
-    "name": Column(None, aliases=("stream", "stream name")),
-    "radius": Column("kpc"),
-    "length": Column("kpc"),
+# Tables of streams often have a place or a mass for other reasons. A motion makes it an orbit.
+_MOTIONS = ("pmra", "pmdec", "vx")
+_CARTESIAN = ("x", "y", "z", "vx", "vy", "vz")
+
+
+def _of_orbit(unit: str, *aliases: str, needs: tuple[str, ...] = _MOTIONS) -> Column:
+    return Column(unit, required=False, aliases=aliases, needs=needs)
+
+
+_RING = {
+    "name": Column(None, aliases=("stream", "stream name"), knows=find),
+    "radius": Column("kpc", stand_ins=("pmra", "vx")),
+    "length": Column("kpc", stand_ins=("pmra", "vx")),
     "age": Column("Gyr"),
-    "speed": Column("km/s", required=False),
+    "speed": Column(
+        "km/s",
+        required=False,
+        resembles=("v", "vel", "velocity", "vc", "vcirc", "v0", "circular velocity"),
+    ),
     "gamma": Column("", required=False, aliases=("γ",)),
-    "dispersion": Column("km/s", required=False),
+    "dispersion": Column(
+        "km/s",
+        required=False,
+        aliases=("velocity dispersion",),
+        resembles=("sigma", "sigma v", "sigv", "vel disp", "vdisp"),
+    ),
 }
-# Beyond these, a value is in another unit.
-_LARGEST = {
-    "radius": 1e3,
-    "length": 1e3,
-    "age": 14.0,
-    "speed": 3e3,
-    "gamma": 2.0,
-    "dispersion": 300.0,
+COLUMNS = _RING | {
+    "ra": _of_orbit("deg"),
+    "dec": _of_orbit("deg"),
+    "distance": _of_orbit("kpc", "dist"),
+    "pmra": _of_orbit("mas/yr", "pm_ra_cosdec"),
+    "pmdec": _of_orbit("mas/yr"),
+    "radial_velocity": _of_orbit("km/s", "rv", "vr", "vlos"),
+    **dict.fromkeys(_CARTESIAN[:3], _of_orbit("kpc", needs=("vx",))),
+    **dict.fromkeys(_CARTESIAN[3:], _of_orbit("km/s", needs=("x",))),
+    "mass": _of_orbit("Msun", "progenitor mass"),
+    "shedding_age": _of_orbit("Gyr"),
+    "dissolved": _of_orbit("Gyr"),
+    "pole_ra": _of_orbit("deg"),
+    "pole_dec": _of_orbit("deg"),
+    "origin_ra": _of_orbit("deg"),
+    "origin_dec": _of_orbit("deg"),
+    "phi1_min": _of_orbit("deg"),
+    "phi1_max": _of_orbit("deg"),
+}
+# The progenitor's settings that take several columns.
+_TUPLES = {
+    "position": _CARTESIAN[:3],
+    "velocity": _CARTESIAN[3:],
+    "pole": ("pole_ra", "pole_dec"),
+    "origin": ("origin_ra", "origin_dec"),
+    "extent": ("phi1_min", "phi1_max"),
 }
 
 
-def read_streams(path: Path) -> list[Stream]:
+def read_streams(source: Any) -> list[Stream]:
     streams = []
     rows: dict[str, str] = {}
-    for record in read_table(path, COLUMNS, MOST_STREAMS):
+    partial: list[str] = []
+    for record in read_table(source, COLUMNS, MOST_STREAMS, label="stream_table"):
         name = record.values["name"]
         if (key := name_key(name)) in rows:
             raise record.fault(
@@ -40,26 +80,50 @@ def read_streams(path: Path) -> list[Stream]:
                 "name", f"{name!r} looks like a summary of the others. Remove the row."
             )
         rows[key] = record.where.rpartition(", ")[2]
-        for column, largest in _LARGEST.items():
-            value, unit = record.values.get(column, 1.0), COLUMNS[column].unit
-            if value < 0 or (value == 0 and column != "dispersion"):
-                raise record.fault(column, f"it is {value:g}. Give a positive number.")
-            if value > largest:
-                remedy = (
-                    "State its unit in the header, as in `Age [Myr]`." if unit else "Correct it."
-                )
-                raise record.fault(
-                    column, f"{value:g} {unit} is above the limit of {largest:g}. {remedy}"
-                )
-        # Rounded, so that 3400 Myr and 3.4 Gyr are the same stream to the last bit.
-        values = {
-            column: float(f"{value:.12g}")
-            for column, value in record.values.items()
-            if column != "name"
-        }
-        streams.append(
-            Stream.checked(
-                values | {"name": name, "synthetic": name.startswith(SYNTHETIC)}, record.where
-            )
-        )
+        streams.append(_stream(record, partial))
+    if partial:
+        more = f" So do {len(partial) - 1} more rows." if len(partial) > 1 else ""
+        warn(f"{partial[0]}, so it is not read.{more}")
     return streams
+
+
+def _stream(record: Record, partial: list[str]) -> Stream:
+    name = record.values["name"]
+    # Rounded, so that 3400 Myr and 3.4 Gyr are the same stream to the last bit.
+    numbers = {
+        column: float(f"{value:.12g}")
+        for column, value in record.values.items()
+        if COLUMNS[column].unit is not None
+    }
+    values: dict[str, Any] = {column: numbers[column] for column in _RING if column in numbers}
+    orbit = _CARTESIAN if "vx" in numbers and "pmra" not in numbers else ON_SKY
+    missing = [column for column in (*orbit, "mass") if column not in numbers]
+    for column in values if missing else numbers:
+        if column in LIMITS and (message := fault(column, numbers[column])):
+            raise record.fault(column, message)
+    if not missing:
+        values["progenitor"] = _progenitor(numbers, orbit, record)
+    elif lacking := [column for column in ("radius", "length") if column not in values]:
+        raise InputError(
+            f"{record.where}: there is no {' or '.join(lacking)}, and the orbit lacks "
+            f"{', '.join(missing)}. Fill in either."
+        )
+    elif numbers.keys() & set(_MOTIONS):
+        partial.append(f"{record.where}: the orbit of {name} lacks {', '.join(missing)}")
+    values |= {"name": name, "synthetic": name.startswith(SYNTHETIC)}
+    return Stream.checked(values, record.where)
+
+
+def _progenitor(
+    numbers: dict[str, float], orbit: tuple[str, ...], record: Record
+) -> dict[str, Any]:
+    single = ("mass", "dissolved", *(ON_SKY if orbit is ON_SKY else ()))
+    values: dict[str, Any] = {column: numbers[column] for column in single if column in numbers}
+    if "shedding_age" in numbers:
+        values["age"] = numbers["shedding_age"]
+    for setting, columns in _TUPLES.items():
+        if numbers.keys() & set(columns) and not (orbit is ON_SKY and columns[0] in _CARTESIAN):
+            if empty := [column for column in columns if column not in numbers]:
+                raise record.fault(empty[0], f"the {setting} needs it. Fill it in.")
+            values[setting] = tuple(numbers[column] for column in columns)
+    return values

@@ -65,7 +65,7 @@ def test_a_bound_radius_gives_all_six_profiles(table):
         (lambda t: t.assign(mass=t.mass / 1e10), "cannot be in Msun"),
         (lambda t: t.assign(time=t.time * 1e3), "cannot be in Gyr"),
         (lambda t: t.rename(columns={"vx": "vx [kpc]"}), "cannot use the unit 'kpc'"),
-        (lambda t: t.assign(y=t.y.where(t.index != 4)), "column y: data row 5 is NaN"),
+        (lambda t: t.assign(y=t.y.where(t.index != 4)), "row 5, column y: it is empty"),
         (lambda t: t.drop(columns="scale_radius"), "no column scale_radius.*nfw cannot"),
     ],
 )

@@ -45,7 +45,7 @@ def test_every_form_reads_as_the_clean_one(tmp_path, content):
     ("content", "message"),
     [
         ("name;length\na;1,500\n", "row 2, column length: '1,500' could mean 1.500 or 1500"),
-        ("name,length\n\na,nan\n", "row 3, column length: 'nan' is not a number"),
+        ("name,length\n\na,nan\n", "row 3, column length: it is empty, or not a number"),
         ("name,length\na,\n", "row 2, column length: it is empty"),
         ("name,length\na,9,5\n", "row 2: it has more cells"),
         ("name,lenght\na,1\n", "no column length. Is it 'lenght'"),
@@ -55,7 +55,7 @@ def test_every_form_reads_as_the_clean_one(tmp_path, content):
         ("name,length\na,10²\n", "'10²' is not a number"),
         ("name,length\nPal\0 5,1\n", "not a text file"),
         ("name,length\n", "no rows"),
-        ("", "no column name, length"),
+        ("", "the file is empty"),
         ("name,length\n" + "a,1\n" * 4, "more than 3 rows"),
     ],
 )

@@ -1,1 +1,1 @@
-"""Small tables, as people type and save them."""
+"""Tables, as people type and save them. `reading` is the one way in."""

@@ -9,6 +9,17 @@ _NUMBER = re.compile(r"([+-]?)([\d.,]*\d[\d.,]*)(?:[eEdD]([+-]?\d+))?")
 _OTHER = {".": ",", ",": "."}
 # What an East Asian keyboard types for ASCII. NFKC would also turn 10² into 102.
 FULL_WIDTH = {code + 0xFEE0: code for code in range(0x21, 0x7F)}
+BLANKS = ("", "-", "--", "---", "—", "–", "...", "…", "nan", "na", "n/a", "#n/a", "null", "none")
+_ERROR_BAR = re.compile(r"\s*(±|\+/?-)\s*[\d.,]+(?=\s*$)")
+_POWER_OF_TEN = re.compile(r"\s*(?:[x×*·]|\\times|\\cdot)\s*10\^([+-]?\d+)$")
+
+
+def is_blank(cell: str) -> bool:
+    return cell.strip().casefold() in BLANKS
+
+
+def is_number(cell: str) -> bool:
+    return _parts(cell) is not None
 
 
 def decimal_marks(cells: Iterable[str]) -> set[str]:
@@ -56,6 +67,7 @@ def parse_number(cell: str, marks: set[str]) -> float:
 def _parts(cell: str) -> tuple[str, str, str] | None:
     plain = cell.translate(FULL_WIDTH).strip().removeprefix("'")
     plain = _SPACING.sub("", plain.replace("−", "-").replace("–", "-"))
+    plain = _POWER_OF_TEN.sub(r"e\1", re.sub(r"^10\^", "1e", _ERROR_BAR.sub("", plain)))
     match = _NUMBER.fullmatch(plain)
     return (match[1], match[2], match[3] or "") if match else None
 

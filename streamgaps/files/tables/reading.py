@@ -1,26 +1,54 @@
-"""Find the wanted columns in a table, and read them in our units."""
+"""The one way in for every table: find the wanted columns, and read them in our units."""
 
-import itertools
-import math
-import re
-from collections.abc import Mapping
+import os
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any, SupportsInt
 
-from streamgaps.errors import InputError, suggestion
-from streamgaps.files.tables.grids import Row, read_grid
-from streamgaps.files.tables.numbers import FULL_WIDTH, decimal_marks, parse_number
-from streamgaps.files.tables.writing import FORMULA_STARTS
+import numpy as np
 
-_BLANKS = {"", "-", "--", "—", "–", "na", "n/a", "#n/a", "null", "none"}
-_HEADING = re.compile(r"(.*?)\s*[\[(]\s*(.*?)\s*[\])]")
+from streamgaps.errors import InputError
+from streamgaps.files.tables.cells import CellError, as_numbers, as_text
+from streamgaps.files.tables.grids import Grid
+from streamgaps.files.tables.headings import Column, Match, Wanted
+from streamgaps.files.tables.remarks import Remarks
+from streamgaps.files.tables.sources import file_grid
+from streamgaps.files.tables.typed import is_table, memory_grid
+from streamgaps.files.tables.units import ANY, Scale, is_no_unit, scale_of
+
+__all__ = ["Column", "Record", "Table", "is_table", "read_columns", "read_table"]
 
 
-class Column(NamedTuple):
-    unit: str | None  # None for text
-    required: bool = True
-    aliases: tuple[str, ...] = ()
+@dataclass(frozen=True)
+class Table:
+    """Columns in our units. A blank cell is NaN or "", and a wholly blank column is left out."""
+
+    origin: str
+    values: dict[str, np.ndarray]
+    headings: dict[str, str]  # as the table has them
+    scales: dict[str, Scale]  # of the columns whose unit is stated
+    rows: int
+    row_number: Callable[[int], int]
+
+    def __getitem__(self, column: str) -> np.ndarray:
+        return self.values[column]
+
+    def __contains__(self, column: str) -> bool:
+        return column in self.values
+
+    def __len__(self) -> int:
+        return self.rows
+
+    def where(self, row: SupportsInt) -> str:
+        return f"{self.origin}, row {self.row_number(int(row))}"
+
+    def fault(self, row: SupportsInt, column: str, problem: str) -> InputError:
+        return InputError(f"{self.where(row)}, column {column}: {problem}")
+
+    def blank(self, column: str) -> np.ndarray:
+        values = self.values[column]
+        return values == "" if values.dtype == object else np.isnan(values)
 
 
 @dataclass(frozen=True)
@@ -35,143 +63,123 @@ class Record:
         return InputError(f"{self.where}, column {column}: {problem}")
 
 
-def read_table(path: Path, columns: Mapping[str, Column], most_rows: int) -> list[Record]:
-    """The rows of a table, whatever its encoding, separators, letter case, title or units."""
-    names = _names(columns)
-    grid = read_grid(
-        path, lambda cells: len({names.get(_key(_heading(cell)[0])) for cell in cells} - {None})
-    )
-    _, header = next(grid, (0, []))
-    header = [_trimmed(cell) for cell in header]
-    found = find_columns(header, columns, str(path))
-    places = {name: place for name, (place, _) in found.items()}
-    filled = (row for row in grid if _is_data(row, header))
-    rows = list(itertools.islice(filled, most_rows + 1))
-    if len(rows) > most_rows:
-        raise InputError(
-            f"{path}: it has more than {most_rows:,} rows, which is the limit. Split it."
-        )
-    if not rows:
-        raise InputError(f"{path}: there are no rows below the header. Add at least one.")
+def read_columns(
+    source: Any,
+    columns: Mapping[str, Column],
+    most_rows: int | None = None,
+    *,
+    label: str = "the table",
+    names: Mapping[str, str] | None = None,
+    units: Mapping[str, str] | None = None,
+    ignore: Collection[str] = (),
+) -> Table:
+    """Read a file of any format, a DataFrame, an astropy Table, a dataset or a dict of arrays.
 
-    numeric = {name: place for name, place in places.items() if columns[name].unit is not None}
-    marks = decimal_marks(
-        cells[place] for _, cells in rows for place in numeric.values() if place < len(cells)
-    )
-    unasked = [place for place, cell in enumerate(header) if cell and place not in places.values()]
-    records = []
-    for number, cells in rows:
-        cells = [_trimmed(cell) for cell in cells] + [""] * (len(header) - len(cells))
-        record = Record(
-            f"{path}, row {number}", {}, {header[place]: cells[place] for place in unasked}
+    `label` stands for a table in memory in messages. `names` and `units` say what the table does
+    not: its heading for a column, and its unit. Headings to `ignore` are never challenged.
+    """
+    wanted = Wanted(columns, names or {})
+    grid, origin = _grid(source, wanted, most_rows, label, every_column=False)
+    return _table(grid, wanted, origin, most_rows, units or {}, ignore)
+
+
+def read_table(
+    source: Any,
+    columns: Mapping[str, Column],
+    most_rows: int,
+    *,
+    label: str = "the table",
+    ignore: Collection[str] = (),
+) -> list[Record]:
+    """`read_columns`, row by row."""
+    wanted = Wanted(columns, {})
+    grid, origin = _grid(source, wanted, most_rows, label, every_column=True)
+    table = _table(grid, wanted, origin, most_rows, {}, ignore)
+    values = {name: (column.tolist(), table.blank(name)) for name, column in table.values.items()}
+    others = {
+        heading: as_text(grid.cells(place))
+        for place, heading in enumerate(grid.header)
+        if heading and heading not in table.headings.values()
+    }
+    return [
+        Record(
+            table.where(row),
+            {name: cells[row] for name, (cells, blank) in values.items() if not blank[row]},
+            {heading: cells[row] for heading, cells in others.items()},
         )
-        if any(cells[len(header) :]):
-            raise InputError(
-                f"{record.where}: it has more cells than the header. Put quotes around any value "
-                "that holds the separator."
+        for row in range(len(table))
+    ]
+
+
+def _grid(
+    source: Any, wanted: Wanted, most_rows: int | None, label: str, *, every_column: bool
+) -> tuple[Grid, str]:
+    if isinstance(source, str | os.PathLike):
+        path = Path(source).expanduser()
+        return file_grid(path, wanted, most_rows, every_column=every_column), str(path)
+    if is_table(source):
+        return memory_grid(source, label), label
+    raise InputError(
+        f"{label} is of the type {type(source).__name__}. Give a file, a DataFrame, an astropy "
+        "Table or a dataset."
+    )
+
+
+def _table(
+    grid: Grid,
+    wanted: Wanted,
+    origin: str,
+    most_rows: int | None,
+    units: Mapping[str, str],
+    ignore: Collection[str],
+) -> Table:
+    places = wanted.places(grid.header, origin, ignore)
+    if most_rows and grid.rows > most_rows:
+        raise InputError(
+            f"{origin}: it has more than {most_rows:,} rows, which is the limit. Split it."
+        )
+    if not grid.rows:
+        raise InputError(f"{origin}: there are no rows below the header. Add at least one.")
+    headings = {name: grid.header[place] for name, place in places.items()}
+    table = Table(origin, {}, headings, {}, grid.rows, grid.row_number)
+    remarks, numeric = Remarks(grid.comments, origin), {}
+    for name, place in places.items():
+        column, match = wanted.columns[name], wanted.match(headings[name])
+        if column.unit is None or match is None:
+            table.values[name] = as_text(grid.cells(place))
+            continue
+        stated = [one for one in (match.unit, grid.units[place], units.get(name)) if one]
+        stated = [one for one in stated if not is_no_unit(one)]
+        others = [heading for heading in grid.header if heading and heading != headings[name]]
+        if not stated and column.unit != ANY and (remarked := remarks.unit(name, column, others)):
+            stated = [remarked]
+        if stated or match.logarithm:
+            table.scales[name] = _scale(
+                stated, match, column, f"{origin}, column {headings[name]!r}"
             )
-        for name, place in places.items():
-            cell = cells[place]
-            if cell.casefold() in _BLANKS if name in numeric else not cell:
-                if columns[name].required:
-                    raise record.fault(name, "it is empty. Fill it in.")
-            elif name not in numeric:
-                record.values[name] = (
-                    cell[1:] if cell[0] == "'" and cell[1:].startswith(FORMULA_STARTS) else cell
-                )
-            else:
-                try:
-                    record.values[name] = parse_number(cell, marks) * found[name][1]
-                except ValueError as error:
-                    raise record.fault(name, f"{error}.") from None
-        records.append(record)
-    return records
-
-
-def find_columns(
-    header: list[str], columns: Mapping[str, Column], origin: str
-) -> dict[str, tuple[int, float]]:
-    """Each wanted column's place in the header, and the factor to our unit."""
-    places = _places(header, _names(columns), columns, origin)
-    return {
-        name: (
-            place,
-            1.0 if (unit := columns[name].unit) is None else _factor(header[place], unit, origin),
-        )
-        for name, place in places.items()
-    }
-
-
-def _names(columns: Mapping[str, Column]) -> dict[str, str]:
-    return {
-        _key(alias): name for name, column in columns.items() for alias in (name, *column.aliases)
-    }
-
-
-def _trimmed(cell: str) -> str:
-    return cell.replace("\u00a0", " ").strip().strip("\u200b\ufeff").strip()
-
-
-def _key(name: str) -> str:
-    return re.sub(r"[\W_]+", "", name.casefold())
-
-
-def _heading(cell: str) -> tuple[str, str]:
-    """A heading's name and unit."""
-    cell = cell.translate(FULL_WIDTH)
-    match = _HEADING.fullmatch(_trimmed(cell))
-    return (match[1], match[2]) if match else (cell, "")
-
-
-def _is_data(row: Row, header: list[str]) -> bool:
-    cells = [cell for cell in map(_trimmed, row[1]) if cell]
-    # Files joined end to end repeat their header.
-    return (
-        bool(cells) and not cells[0].startswith("# ") and cells != [cell for cell in header if cell]
-    )
-
-
-def _places(
-    header: list[str], names: Mapping[str, str], columns: Mapping[str, Column], path: str
-) -> dict[str, int]:
-    places: dict[str, int] = {}
-    for place, cell in enumerate(header):
-        if name := names.get(_key(_heading(cell)[0])):
-            if name in places:
-                raise InputError(
-                    f"{path}: {header[places[name]]!r} and {cell!r} both give {name}. Keep one."
-                )
-            places[name] = place
-    required = [name for name, column in columns.items() if column.required]
-    if absent := [name for name in required if name not in places]:
-        spare = [cell for place, cell in enumerate(header) if place not in places.values()]
-        hint = suggestion(absent[0], spare).partition("Choose")[0].replace("Did you mean", "Is it")
-        raise InputError(
-            f"{path}: there is no column {', '.join(absent)}. {hint}The header must name "
-            f"{', '.join(required)}."
-        )
-    return places
-
-
-def _factor(heading: str, unit: str, path: str) -> float:
-    given = _heading(heading)[1]
-    if not given or given.casefold() == unit.casefold():
-        return 1.0
-    factor = unit_factor(given, unit)
-    if math.isnan(factor):
-        remedy = f"Use {unit}, or another unit of that kind." if unit else "It takes no unit."
-        raise InputError(f"{path}, column {heading!r}: cannot use the unit {given!r}. {remedy}")
-    return factor
-
-
-def unit_factor(given: str, wanted: str) -> float:
-    """How many `wanted` one `given` is, forgiving its letter case; NaN if they do not convert."""
-    from astropy import units  # slow to import, and rarely needed
-
-    usual = ["pc", "kpc", "Mpc", "yr", "Myr", "Gyr", "km/s", "m/s", "Msun", "deg", "arcmin", "rad"]
-    spellings = {name.casefold(): name for name in usual}
-    spellings |= {"kms": "km/s", "km/sec": "km/s", "°": "deg", "m☉": "Msun", "msol": "Msun"}
+        numeric[name] = grid.cells(place), column.unit, table.scales.get(name, Scale())
     try:
-        return float(units.Unit(spellings.get(given.casefold(), given)).to(wanted))
-    except (ValueError, TypeError):
-        return math.nan
+        table.values.update(as_numbers(numeric))
+    except CellError as error:
+        raise table.fault(*error.args) from None
+    for name in places:
+        column, blank = wanted.columns[name], table.blank(name)
+        required = column.required and not places.keys() & set(column.stand_ins)
+        if required and not column.blanks and blank.any():
+            raise table.fault(blank.argmax(), name, "it is empty, or not a number. Fill it in.")
+        if not required and blank.all():
+            del table.values[name]
+    return table
+
+
+def _scale(stated: list[str], match: Match, column: Column, where: str) -> Scale:
+    unit, scales = column.unit or "", []
+    for given in stated:
+        scale = scale_of(given, unit)
+        if scale is None or not (column.cosmological or not (scale.h_power or scale.a_power)):
+            remedy = f"Use {unit}, or another unit of that kind." if unit else "It takes no unit."
+            raise InputError(f"{where}: cannot use the unit {given!r}. {remedy}")
+        scales.append(scale._replace(logarithm=scale.logarithm or match.logarithm))
+    if len(set(scales)) > 1:
+        raise InputError(f"{where}: its unit is given as both {' and '.join(stated)}. Keep one.")
+    return scales[0] if scales else Scale(logarithm=True)
