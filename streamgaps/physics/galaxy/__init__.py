@@ -1,0 +1,1 @@
+"""The Galaxy's smooth gravity."""

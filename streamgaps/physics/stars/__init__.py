@@ -1,0 +1,1 @@
+"""Test stars on their true orbits, with every perturber acting at once."""

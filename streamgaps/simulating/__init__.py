@@ -1,0 +1,1 @@
+"""The stream of stars: its realisations, sums and results."""
