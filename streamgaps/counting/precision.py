@@ -14,7 +14,7 @@ from streamgaps.counting.results import gaps_above_minimum
 from streamgaps.errors import warn
 from streamgaps.populations.base import Population
 from streamgaps.running.ledger import Block
-from streamgaps.running.tally import Sums
+from streamgaps.running.tally import Sums, Tally, fault_tally
 
 _MOST_GROWTH = 8  # in one step, so that a rough first estimate cannot overshoot far
 _SAFETY = 1.15  # on the variance, which is itself uncertain
@@ -74,6 +74,14 @@ def next_target(sums: Sums, job: Job, population: Population) -> Block | None:
     if all(short for short, _, _ in plans):
         return plans[0 if trees < available else -1][2]
     return min(plans, key=lambda one: one[:2])[2]
+
+
+def shortfall(sums: Sums, job: Job) -> Tally:
+    """So that the results themselves say if the search gave up."""
+    precision = job.recipe.precision
+    if precision is None or relative_errors(sums, job)[0] <= precision:
+        return {}
+    return fault_tally({f"Headline counts that fall short of the precision of {precision:g}": 1})
 
 
 def relative_errors(sums: Sums, job: Job) -> tuple[float, float]:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from streamgaps.counting import checks
 from streamgaps.counting.census import todays_subhalos
 from streamgaps.counting.counter import Counter
 from streamgaps.counting.job import Job
@@ -19,7 +20,7 @@ from streamgaps.physics.ring.filters import Tracks, find_legs, sweeps_of
 from streamgaps.physics.ring.gaps import Gaps, measure_gaps
 from streamgaps.populations.base import Reader
 from streamgaps.populations.dataset import columns_of, tracks_of
-from streamgaps.running.tally import Cells, Tally, fault_tally
+from streamgaps.running.tally import Cells, Tally, combine, fault_tally
 
 
 class Candidates(NamedTuple):
@@ -60,6 +61,7 @@ def load(reader: Reader) -> xr.Dataset:
 def filter(subhalos: xr.Dataset, job: Job, streams: Integers, census: bool = False) -> Candidates:
     tracks = tracks_of(subhalos)
     sweeps = sweeps_of(tracks, job.cuts)
+    faults = checks.faults_of_tracks(tracks, sweeps, job.population["name"]) if census else {}
     legs = {
         k: find_legs(tracks, job.recipe.streams[k].ring, job.cuts, sweeps) for k in streams.tolist()
     }
@@ -68,7 +70,7 @@ def filter(subhalos: xr.Dataset, job: Job, streams: Integers, census: bool = Fal
     halos["lookback"] = tracks.lookback
     once = todays_subhalos(tracks, job) if census and job.whole_today else {}
     if census:
-        once |= fault_tally(subhalos.attrs.get("faults", {}))
+        once |= fault_tally(faults | subhalos.attrs.get("faults", {}))
     if census and halos.keys() & {"table_mass", "bound_radius"}:
         usable = profiles.table_end(halos, job.size_rules) > 0
         once["tables"] = Cells.of(np.arange(2), np.bincount(usable, minlength=2).astype(float))
@@ -100,12 +102,15 @@ def kick(encounters: Encounters, job: Job) -> Kicks:
     halos = profiles.with_sizes(encounters.halos, job.size_rules)
     refinement = job.recipe.model.grid_refinement
     perturbers: dict[int, list[Perturbers]] = {k: [] for k in encounters.flybys}
+    tallies = [encounters.once]
     for shape in job.shapes:
         shaped = profiles.prepared(shape, halos)
         for k, flybys in encounters.flybys.items():
             perturbers[k].append(profiles.perturbers(shape, shaped, flybys, refinement))
+            if faults := checks.faults_of_halos(shape, shaped, flybys, perturbers[k][-1]):
+                tallies.append(fault_tally(faults))
     plain = {name: column for name, column in encounters.halos.items() if column.ndim == 1}
-    return Kicks(encounters._replace(halos=plain), perturbers)
+    return Kicks(encounters._replace(halos=plain, once=combine(*tallies)), perturbers)
 
 
 def gap(kicks: Kicks, job: Job) -> Opened:
@@ -123,6 +128,7 @@ def gap(kicks: Kicks, job: Job) -> Opened:
             for halos in kicks.perturbers[k]
         ]
         gaps[k] = Gaps._make(np.stack(part, axis=1) for part in zip(*by_shape, strict=True))
+        checks.check_gaps(gaps[k], recipe.streams[k].name)
     return Opened(kicks.encounters, gaps)
 
 

@@ -30,7 +30,7 @@ from streamgaps.report.colours import profile_colours
 from streamgaps.report.folder import COUNTS, ENCOUNTERS, REPORT, RESULTS, report_files, save_results
 from streamgaps.running.folder import check_folder
 from streamgaps.running.ledger import Block, Ledger
-from streamgaps.running.tally import Sums
+from streamgaps.running.tally import Sums, combine
 from streamgaps.running.work import Work
 
 
@@ -145,7 +145,9 @@ class RingWork(Work):
         )
 
     def results(self, sums: Sums, folder: Path | None) -> xr.Dataset:
-        results = results_now(sums.tally, self._job, sums.done)
+        results = results_now(
+            combine(sums.tally, precision.shortfall(sums, self._job)), self._job, sums.done
+        )
         if folder:
             _save(results, self._job, folder)
         return results

@@ -159,6 +159,8 @@ class StoredPopulation(Population):
                 f"{name}: row_count does not add up to the number of rows. To use fewer trees, "
                 "set `trees` and leave the dataset whole."
             )
+        if not np.isfinite(dataset["lookback"].values).all():
+            raise InputError(f"{name}: lookback is NaN or infinite. Copy it or make it again.")
         variables = tuple(variable for variable in ROW_VARIABLES if variable in dataset)
         self._source = source.absolute() if isinstance(source, Path) else dataset[list(variables)]
         self.dataset, self._row_count = dataset, row_count
@@ -229,14 +231,11 @@ def _read_store(path: Path, spans: list[slice], names: Iterable[str]) -> list[di
         raise InputError(
             f"{path}: the store is damaged ({error}). Copy it or make it again."
         ) from None
+    filled = [span for span in spans if span.stop > span.start]
     for name, array in arrays.items():
         # zarr reads a lost file as NaNs, which in a table would pass for an unusable profile.
-        for shard in {
-            row // _SHARD
-            for span in spans
-            if span.stop > span.start
-            for row in (span.start, span.stop - 1)
-        }:
+        shards = (range(span.start // _SHARD, (span.stop - 1) // _SHARD + 1) for span in filled)
+        for shard in set().union(*shards):
             if not (
                 path / name / array.metadata.encode_chunk_key((shard, 0)[: array.ndim])
             ).exists():

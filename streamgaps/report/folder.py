@@ -17,6 +17,9 @@ from streamgaps.files.tables.writing import as_csv
 RESULTS, COUNTS = "results.zarr", "counts.csv"
 REPORT, ENCOUNTERS = "report.html", "encounters.parquet"
 FIGURES, LATEX = "figures", "counts.tex"
+_NEVER_NAN = (
+    "count", "error", "total", "histogram", "count_by_size", "count_by_depth", "count_by_hosts",
+)  # fmt: skip
 _INFERRED = ("count_distribution", "counts_by_dark_matter", "forecast", "likelihood")
 
 
@@ -69,7 +72,16 @@ def open_results(path: str | os.PathLike[str]) -> xr.Dataset:
 
 
 def _opened(store: Path) -> xr.Dataset:
-    return formats.open_store(store, "results", "Give the --out folder of a finished run.").load()
+    results = formats.open_store(store, "results", "Give the --out folder of a finished run.")
+    remedy = "Copy it again, or repeat the run's command, which writes it from the checkpoint."
+    try:
+        results.load()
+    except (OSError, ValueError, RuntimeError) as error:
+        raise InputError(f"{store} is damaged ({error}). {remedy}") from None
+    for name in _NEVER_NAN:  # zarr reads a lost file as NaNs
+        if name not in results or results[name].isnull().any():
+            raise InputError(f"{store}: part of {name} is missing. {remedy}")
+    return results
 
 
 def _first_revisions(results: xr.Dataset, store: Path) -> dict[str, int]:

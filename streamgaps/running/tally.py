@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from streamgaps.errors import InputError
 from streamgaps.physics.numerics.units import Floats, Integers
 from streamgaps.running.ledger import Ledger
 
@@ -56,6 +57,11 @@ EMPTY = Cells(np.zeros(0, np.int64), np.zeros(0), np.zeros(0))
 
 
 def quantised(weight: Floats) -> Floats:
+    if not np.isfinite(weight.sum()):  # it would drop out of the sums, or spoil a checkpoint
+        raise InputError(
+            "A weight is NaN or infinite, so there is no count. Check the subhalos' weights, and "
+            "the settings of the population and the dark matter."
+        )
     return np.round(weight / _QUANTUM) * _QUANTUM
 
 

@@ -8,6 +8,7 @@ from collections.abc import Callable
 import numpy as np
 from scipy.special import exprel
 
+from streamgaps.errors import InputError
 from streamgaps.physics.halos import tabulated
 from streamgaps.physics.halos.profiles import Halos, Profile
 from streamgaps.physics.halos.tracks import TABLE_POINTS
@@ -19,6 +20,8 @@ from streamgaps.physics.numerics.units import Floats
 Density = Callable[[Floats, Halos], Floats]
 
 _GRID = np.geomspace(1e-4, 1e3, 50)  # of the cold halo's edge
+_NONE = 1e-200  # stands for no mass, in logarithms
+_LEAST_RISE = 0.01  # of ln M against ln r, at the centre
 
 
 def nfw_masses(x: Floats) -> Floats:
@@ -29,12 +32,17 @@ def nfw_masses(x: Floats) -> Floats:
 def masses_inside(radii: Floats, density: Floats) -> Floats:
     """∫ 4π r² ρ dr on radii that are even in ln r, as power laws with a correction for bending."""
     step = np.log(radii[:, 1:2] / radii[:, :1])
-    per_log = np.maximum(4.0 * np.pi * radii**3 * density, 1e-200)
+    per_log = np.maximum(4.0 * np.pi * radii**3 * density, _NONE)
     rise = np.diff(np.log(per_log))
+    if ((rise[:, :1] < _LEAST_RISE * step) & (per_log[:, :1] > _NONE)).any():
+        raise InputError(
+            f"A density rises more steeply than r^-{3 - _LEAST_RISE:g} at a subhalo's centre, so "
+            "its mass cannot be found. Give the model or the profile a shallower cusp, or a core."
+        )
     bend = np.pad(np.diff(rise), ((0, 0), (1, 1)), mode="edge")
     correction = 1.0 - np.clip((bend[:, 1:] + bend[:, :-1]) / 24.0, -0.05, 0.05)
     parts = np.maximum(per_log[:, 1:], per_log[:, :-1]) * exprel(-np.abs(rise)) * correction
-    centre = per_log[:, :1] / np.maximum(rise[:, :1], 0.1 * step)
+    centre = per_log[:, :1] / np.maximum(rise[:, :1], _LEAST_RISE * step)
     return step * np.cumsum(np.hstack([centre, parts]), axis=1)
 
 
@@ -86,7 +94,7 @@ def _moved_shells(cold: Profile, density: Density, halos: Halos) -> Halos:
     moved = np.empty_like(held)
     _log_radii_holding(np.log(held), np.log(masses), slopes, np.log(_GRID), moved)
     moved = edge[:, None] * np.exp(moved)
-    return {"moved_shells": moved, "edge": moved[:, -1]}
+    return {"moved_shells": moved, "edge": moved[:, -1], "unheld": held[:, -1] > masses[:, -1]}
 
 
 def _moved_fractions(cold: Profile, halos: Halos, shells: Floats) -> Floats:
