@@ -15,11 +15,7 @@ from rich.progress import (
 )
 from rich.table import Table
 
-from streamgaps.headline import headline
 from streamgaps.phrases import with_error
-from streamgaps.report.ranking import sums
-
-_MOST_TABLES = 3
 
 
 def console(*, stderr: bool = False) -> Console:
@@ -49,41 +45,7 @@ def progress_bar(label: str) -> Iterator[Callable[[int, int], None]]:
             bar.stop()
 
 
-def show_counts(results: xr.Dataset) -> None:
-    screen, size = console(), f"gaps above {results.attrs['minimum_size']:g}°"
-    chosen, every_model = headline(results), results
-    results = results.sel(dark_matter=chosen["dark_matter"])
-    if every_model.sizes["dark_matter"] > 1 or chosen["dark_matter"] != "cold":
-        size += f" if dark matter is {chosen['dark_matter']}"
-    many = results.sizes["stream"] > _MOST_TABLES
-    for title, (count, error) in sums(results).items() if many else ():
-        screen.print(f"\n{title}: expected {size}, by density threshold", style="bold")
-        screen.print(counts_table(count, error, screen.width))
-    for name in () if many else results["stream"].values:
-        one = results.sel(stream=name)
-        encounters = with_error(float(one["encounters"]), float(one["encounters_error"]))
-        screen.print(f"\n{name}: expected {size}, by density threshold", style="bold")
-        screen.print(counts_table(one["count"], one["error"], screen.width))
-        screen.print(f"From {encounters} encounters in the stream's life.")
-    if every_model.sizes["dark_matter"] > 1:
-        _show_models(every_model.sel(profile=chosen["profile"], measure=chosen["measure"]))
-
-
-def _show_models(results: xr.Dataset) -> None:
-    alone = {str(results["stream"].values[0]): (results["count"][0], results["error"][0])}
-    kind = f"{results['profile'].item()}, {results['measure'].item()}"
-    for title, (count, error) in (sums(results) or alone).items():
-        console().print(f"\n{title}: by dark matter ({kind})", style="bold")
-        rows = [
-            [name, *map(with_error, values, errors)]
-            for name, values, errors in zip(
-                count["dark_matter"].values, count.values, error.values, strict=True
-            )
-        ]
-        show_rows((["dark matter", *(f"{one:g}" for one in count["threshold"].values)], rows))
-
-
-def show_rows(content: tuple[list[str], list[list[str]]]) -> None:
+def show_rows(content: tuple[list[str], list[list[str]]], widest: int = 160) -> None:
     (first, *others), rows = content
     table = Table(box=box.SIMPLE_HEAD, pad_edge=False, show_edge=False, collapse_padding=True)
     table.add_column(first, overflow="fold")
@@ -91,7 +53,8 @@ def show_rows(content: tuple[list[str], list[list[str]]]) -> None:
         table.add_column(heading, justify="right", overflow="fold")
     for row in rows:
         table.add_row(*row)
-    console().print(table)
+    screen = console()
+    screen.print(table, width=min(screen.width, widest))
 
 
 def counts_table(count: xr.DataArray, error: xr.DataArray, width: int) -> Table:

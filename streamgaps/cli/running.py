@@ -6,7 +6,8 @@ from collections.abc import Callable, Iterator
 
 import xarray as xr
 
-from streamgaps.cli.display import progress_bar, say, show_counts
+from streamgaps.cli.answer import show_answer
+from streamgaps.cli.display import progress_bar, say
 from streamgaps.cli.settings import recipe_and_overrides
 from streamgaps.clusters import scripts
 from streamgaps.clusters.connection import Connection
@@ -48,7 +49,7 @@ class Narrator(Watcher):
 
 def run(options: argparse.Namespace) -> None:
     work = work_for("run", *recipe_and_overrides(options))
-    show_counts(compute(work, options, "Counting gaps"))
+    show_answer(compute(work, options, "Counting gaps"), everything=options.all)
     say(f"\nResults are in {options.out}" + ". Open report.html there." * work.settings["report"])
 
 

@@ -1,5 +1,6 @@
 """Checked, frozen settings, whose errors read as advice."""
 
+import numbers
 import os
 import tomllib
 import typing
@@ -11,6 +12,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Fie
 
 from streamgaps.errors import InputError, suggestion
 from streamgaps.files.disk import read_text
+from streamgaps.files.whole_numbers import MOST, whole_number
 
 
 class Settings(BaseModel):
@@ -103,10 +105,12 @@ def _as_list(value: Any) -> Any:
     return list(value) if getattr(value, "ndim", 0) else [value]
 
 
-def _not_boolean(value: Any) -> Any:
+def _as_whole(value: Any) -> Any:
     if isinstance(value, bool):
         raise ValueError(f"{value} is not a number. Give a whole number.")
-    return value
+    if isinstance(value, numbers.Integral):
+        return whole_number(int(value))
+    return whole_number(value) if isinstance(value, str | float) else value
 
 
 def one_of(kind: str, choices: Iterable[str]) -> AfterValidator:
@@ -121,8 +125,8 @@ def one_of(kind: str, choices: Iterable[str]) -> AfterValidator:
 one_or_many = BeforeValidator(_as_list)
 some = Field(min_length=1)
 Source = Annotated[str, BeforeValidator(lambda p: os.fspath(p) if isinstance(p, Path) else p)]
-Whole = Annotated[int, BeforeValidator(_not_boolean)]
-Count = Annotated[Whole, Field(ge=1)]
+Whole = Annotated[int, BeforeValidator(_as_whole)]
+Count = Annotated[Whole, Field(ge=1, le=MOST)]
 Number = Annotated[float, in_unit("")]
 Positive = Annotated[Number, Field(gt=0)]
 Angle = Annotated[float, in_unit("deg"), Field(ge=0)]

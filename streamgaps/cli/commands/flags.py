@@ -5,6 +5,8 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
+from streamgaps.files.whole_numbers import MOST, whole_number
+
 # Adds a command, given its name, its handler as "module:function", and a summary.
 Command = Callable[[str, str, str], argparse.ArgumentParser]
 
@@ -21,9 +23,13 @@ def path(text: str) -> Path:
 
 
 def positive(text: str) -> int:
-    if not text.isdecimal() or int(text) < 1:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0")
-    return int(text)
+    try:
+        number = whole_number(text)
+    except ValueError as error:
+        raise argparse.ArgumentTypeError(str(error)) from None
+    if not 1 <= number <= MOST:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0, up to {MOST:,}")
+    return number
 
 
 def many(

@@ -19,6 +19,9 @@ def declare(command: Command) -> None:
     run = command("run", "running:run", "predict the gaps in one or more streams")
     recipe_flags(run)
     output_flags(run, "DIR", "the output folder (default: results)", default=Path("results"))
+    run.add_argument(
+        "--all", action="store_true", help="print every count, and not only the answer"
+    )
     where = run.add_mutually_exclusive_group()
     workers_flag(where)
     cluster_flag(where)
