@@ -7,7 +7,7 @@ dependencies:
   - astropy>=6.1
   - bokeh>=3.4
   - cloudpickle>=3
-  - colossus>=1.3
+  - colossus>=1.3.10
   - matplotlib-base>=3.9
   - openpyxl>=3.1
   - pyarrow>=16
@@ -25,7 +25,7 @@ dependencies:
   - rich>=13.7
   - scipy>=1.13
   - xarray>=2025.4
-  - zarr>=3.1
+  - zarr>=3.1.6
   - pip
   - pip:
       - .
