@@ -24,7 +24,7 @@ def faults_of_tracks(tracks: Tracks, sweeps: Floats, population: str) -> dict[st
             )
     sweep = dict(zip(Sweep._fields, sweeps, strict=True))
     at_rest = (sweep["speed_squared"] == 0) & np.isfinite(sweep["newest"])
-    return {AT_REST: np.count_nonzero(at_rest)}
+    return {AT_REST: float(at_rest.sum())}
 
 
 def faults_of_halos(
@@ -37,7 +37,7 @@ def faults_of_halos(
             "A subhalo's size or density profile is NaN or infinite, so there is no count. Check "
             "its mass against infall_mass and its radii, and the settings under [model]."
         )
-    return {UNHELD: np.count_nonzero(halos["unheld"][rows])} if "unheld" in halos else {}
+    return {UNHELD: float(halos["unheld"][rows].sum())} if "unheld" in halos else {}
 
 
 def check_gaps(gaps: Gaps, stream: str) -> None:

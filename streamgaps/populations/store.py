@@ -184,7 +184,8 @@ class StoredPopulation(Population):
                 Limit(**limit | {"origin": name}) for limit in attributes.get("limits", ())
             ),
             lacks=dict(attributes.get("lacks", {})),
-            **made,
+            revisions=made["revisions"],
+            faults=made["faults"],
         )
 
     def reader(self, trees: range, snapshots: range) -> Reader:

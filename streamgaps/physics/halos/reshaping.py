@@ -94,7 +94,8 @@ def _moved_shells(cold: Profile, density: Density, halos: Halos) -> Halos:
     moved = np.empty_like(held)
     _log_radii_holding(np.log(held), np.log(masses), slopes, np.log(_GRID), moved)
     moved = edge[:, None] * np.exp(moved)
-    return {"moved_shells": moved, "edge": moved[:, -1], "unheld": held[:, -1] > masses[:, -1]}
+    unheld = (held[:, -1] > masses[:, -1]).astype(float)
+    return {"moved_shells": moved, "edge": moved[:, -1], "unheld": unheld}
 
 
 def _moved_fractions(cold: Profile, halos: Halos, shells: Floats) -> Floats:
