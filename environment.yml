@@ -24,7 +24,7 @@ dependencies:
   - pydantic>=2.8
   - rich>=13.7
   - scipy>=1.13
-  - xarray>=2025.4
+  - xarray>=2025.7.1
   - zarr>=3.1.6
   - pip
   - pip:
