@@ -83,6 +83,6 @@ def test_physics_knows_no_dask_and_the_reference_no_package():
 
 def test_the_conda_file_lists_the_same_dependencies():
     wanted = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]["dependencies"]
-    listed = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    packages = {entry.replace("-base", "") for entry in listed if isinstance(entry, str)}
+    *conda, by_pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    packages = {entry.replace("-base", "") for entry in (*conda, *by_pip["pip"]) if entry != "."}
     assert {entry for entry in packages if not re.match(r"(python|pip)\b", entry)} == set(wanted)

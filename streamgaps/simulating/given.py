@@ -15,7 +15,7 @@ from streamgaps.physics.stars.pulls import Pulls, joined
 # `lookback`, `state` and, for perturbers, `window`.
 Bodies = Mapping[str, Floats]
 
-_LONGEST_STEP, _SHORTEST_STEP = 2.5e-4, 2e-5  # Gyr
+_LONGEST_STEP, _SHORTEST_STEP = 6.25e-5, 2e-5  # Gyr
 _FASTEST = 500.0  # km/s at a pericentre, so that L/v² is less than r/v there
 _MOST_PULLS = 20_000_000  # about 2 GB
 

@@ -1,6 +1,7 @@
 """One stream, once: its stars today, and the subhalos that they met."""
 
 import functools
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from streamgaps.physics.stars.bodies import Passages, Shapes, on_orbits, shapes_
 from streamgaps.physics.stars.leapfrog import orbit_until_today
 from streamgaps.physics.stars.passages import Rules
 from streamgaps.physics.stars.pulls import Pulls, joined
+from streamgaps.physics.stars.spine import Spine
 from streamgaps.recipe.shapes import possible_profiles, shapes_for
 from streamgaps.simulating.drawing import Draw, Met, decades, draw_subhalos
 from streamgaps.simulating.outline import Outline
@@ -25,7 +27,7 @@ from streamgaps.streams import Stream
 
 # Reach is counted in the Plummer radii of Erkal et al. 2016, 1.62 kpc √(M/1e8), up to this many
 # kpc: from further off, even the heaviest subhalo pulls a whole stream alike.
-_PLUMMER, _WIDEST_PLUMMER = 1.62e-4, 2.5
+PLUMMER, _WIDEST_PLUMMER = 1.62e-4, 2.5
 
 # At its closest to the stream's middle line. `along` runs from −1, a little beyond the trailing
 # tip, to 1 beyond the leading one. `radius` is the subhalo's edge, or else its Plummer radius.
@@ -104,6 +106,7 @@ class StreamModel:
         dark_matter: Plugin | None = None,
         abundance: float = 1.0,
         around: Surroundings | None = None,
+        beside: Callable[[Spine, float], Pulls] | None = None,
     ) -> tuple[Surroundings, Records]:
         """Heavy subhalos move a stream further than light ones reach. So each decade of mass is
         drawn about the stream as all the heavier ones have left it."""
@@ -118,7 +121,9 @@ class StreamModel:
 
         for masses in decades(pool.model.minimum_mass, pool.model.maximum_mass):
             spine = self.outline.spine(galaxy, pulls)
-            rules = Rules(*masses, reach * _PLUMMER, reach * _WIDEST_PLUMMER, window)
+            if beside:  # other bodies, down to this decade's least mass
+                pulls = joined(self.clock.steps, [pulls, beside(spine, masses[0])])
+            rules = Rules(*masses, reach * PLUMMER, reach * _WIDEST_PLUMMER, window)
             met = draw_subhalos(galaxy, spine, pool, rules, draw, self.stream.name, how_many)
             if len(met.passages):
                 shapes = _shapes(shape, met.halos, pool)

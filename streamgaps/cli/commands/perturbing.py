@@ -11,4 +11,4 @@ def declare(command: Command) -> None:
     add("perturbers", nargs="?", type=path, metavar="PERTURBERS.csv", help=summary)
     summary = "MilkyWayPotential2022 (default), MWPotential2014, logarithmic, or a recipe's own"
     add("--galaxy", default="MilkyWayPotential2022", metavar="NAME|RECIPE.toml", help=summary)
-    add("--step", metavar="GYR", help="the time step (default: 0.25 Myr, or less if needed)")
+    add("--step", metavar="GYR", help="the time step (default: 1/16 Myr, or less if needed)")

@@ -71,7 +71,7 @@ def on_orbits(galaxy: Galaxy, clock: Clock, passages: Passages, shapes: Shapes) 
     step, body = np.empty(room, np.int64), np.empty(room, np.int64)
     rows = np.empty((room, PULL_SIZE), Single)
     count = _follow(galaxy, clock, passages._replace(span=span), step, body, rows, empty_lanes())
-    return _pulls(clock, step[:count], body[:count], rows[:count], shapes)
+    return pulls_from(clock, step[:count], body[:count], rows[:count], shapes)
 
 
 def along_paths(clock: Clock, paths: Floats, shapes: Shapes, share: Floats | float = 1.0) -> Pulls:
@@ -80,10 +80,12 @@ def along_paths(clock: Clock, paths: Floats, shapes: Shapes, share: Floats | flo
     rows[..., BEFORE : BEFORE + 3], rows[..., AFTER : AFTER + 3] = paths[:-1], paths[1:]
     rows[..., STRENGTH] = share
     step, body = np.nonzero(rows[..., STRENGTH])
-    return _pulls(clock, step, body, rows[step, body], shapes)
+    return pulls_from(clock, step, body, rows[step, body], shapes)
 
 
-def _pulls(clock: Clock, step: Integers, body: Integers, rows: Singles, shapes: Shapes) -> Pulls:
+def pulls_from(
+    clock: Clock, step: Integers, body: Integers, rows: Singles, shapes: Shapes
+) -> Pulls:
     rows[:, STRENGTH] *= (G * shapes.mass)[body]
     rows[:, SOFTENING] = (np.maximum(shapes.softening, LEAST_SOFTENING) ** 2)[body]
     rows[:, EDGE], rows[:, TABLE] = shapes.edge[body], body

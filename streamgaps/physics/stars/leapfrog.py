@@ -15,7 +15,7 @@ from streamgaps.physics.numerics.single import Singles
 from streamgaps.physics.numerics.units import Floats, Integers
 from streamgaps.physics.numerics.vectors import cross, dot, norm
 from streamgaps.physics.stars.clock import Clock
-from streamgaps.physics.stars.pulls import Pulls, add_close_pull, add_distant_pull
+from streamgaps.physics.stars.pulls import Pulls, add_close_pull, add_distant_pull, joined
 
 _WIDTH = 16  # stars that a vectorised loop takes in one turn
 _AXES = (0, BLOCK, 2 * BLOCK)
@@ -40,6 +40,13 @@ def orbit_until_today(galaxy: Galaxy, pulls: Pulls, clock: Clock, today: Floats)
     """The state at every tick of a body that ends at `today`, whatever it meets on the way."""
     moved = _moved(galaxy, pulls, clock, today[np.newaxis], np.zeros(1, np.int64), 1, True)
     return np.ascontiguousarray(moved.history[::-1, 0])
+
+
+def rewind(galaxy: Galaxy, clock: Clock, today: Floats, every: int) -> Floats:
+    """(record, body, 6): where bodies that feel the Galaxy alone were, each `every` ticks."""
+    alone, start = joined(clock.steps, []), np.zeros(len(today), np.int64)
+    history = _moved(galaxy, alone, clock, today, start, every, True).history
+    return np.ascontiguousarray(history[::-1])
 
 
 def phases(orbit: Floats, clock: Clock, tick: Integers, moved: Moved) -> Floats:
