@@ -23,7 +23,9 @@ if TYPE_CHECKING:
         open_results,
         predict,
         run,
+        simulate,
         simulator,
+        stream_simulator,
     )
 
 __all__ = [
@@ -42,7 +44,9 @@ __all__ = [
     "open_results",
     "predict",
     "run",
+    "simulate",
     "simulator",
+    "stream_simulator",
 ]
 
 

@@ -22,15 +22,18 @@ from streamgaps.inference.likelihood import Likelihood, observe
 from streamgaps.inference.likelihood import compare as compare_with
 from streamgaps.inference.mocks import Simulator
 from streamgaps.inference.survey import survey_of
-from streamgaps.jobs import flybys
+from streamgaps.jobs import flybys, simulating
 from streamgaps.jobs.populating import save_population
 from streamgaps.jobs.ring import RingWork, prepare
 from streamgaps.populations import find_population, store
 from streamgaps.populations.lazy import lazy_dataset
 from streamgaps.recipe.ring import load_recipe
-from streamgaps.report.folder import open_results
+from streamgaps.report import folder as ring_folder
+from streamgaps.report.simulation_folder import holds_simulation
 from streamgaps.running.execution import execute
 from streamgaps.running.ledger import Ledger
+from streamgaps.simulating import graph
+from streamgaps.simulating import results as simulated
 
 __all__ = [
     "DarkMatter",
@@ -45,7 +48,9 @@ __all__ = [
     "open_results",
     "predict",
     "run",
+    "simulate",
     "simulator",
+    "stream_simulator",
 ]
 
 PathLike = str | os.PathLike[str]
@@ -82,6 +87,50 @@ def run(
     work = RingWork(*prepare(recipe, settings))
     folder = None if out is None else Path(out).expanduser()
     return execute(work, folder, lambda: _connect(client), overwrite=overwrite)
+
+
+def simulate(
+    recipe: PathLike | None = None,
+    *,
+    out: PathLike | None = None,
+    client: Client | None = None,
+    overwrite: bool = False,
+    **settings: Any,
+) -> xr.Dataset:
+    """Streams of stars among subhalos: their gaps, profiles and spectra, and each realisation's.
+
+    The dataset is lazy, like that of `predict`. With `out`, it is computed now and saved there, as
+    `streamgaps simulate` does, on `client` or else as for `run`.
+    """
+    job, supply = simulating.prepare(recipe, settings)
+    if out is not None:
+        folder, work = Path(out).expanduser(), simulating.SimulationWork(job, supply)
+        execute(work, folder, lambda: _connect(client), overwrite=overwrite)
+        return simulating.open_simulation(folder)
+    for name, given in (
+        ("precision", job.recipe.precision),
+        ("encounter_table", job.recipe.encounter_table),
+        ("client", client),
+    ):
+        if given:
+            raise InputError(f"A lazy simulation cannot take {name}. Give `out` as well.")
+    return simulated.results_later(graph.Planner(job, supply))
+
+
+def stream_simulator(source: PathLike | None = None, **settings: Any) -> Callable[..., xr.Dataset]:
+    """A plain function that makes one realisation, with its stars and encounters, using no Dask.
+
+    `source` is a recipe, or the folder of a simulation, whose realisations it makes again:
+    `f(7)`, `f(7, stream="GD-1")`, or for a sampler `f(7, abundance=0.5, warm=4.2)`.
+    """
+    return simulating.simulator_for(source, settings)
+
+
+def open_results(path: PathLike) -> xr.Dataset:
+    """The results in an output folder, or in its `results.zarr`, of `run` or of `simulate`."""
+    if holds_simulation(path):
+        return simulating.open_simulation(path)
+    return ring_folder.open_results(path)
 
 
 def ingest(

@@ -10,9 +10,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from streamgaps.errors import InputError
-from streamgaps.headline import checked_case, whole
+from streamgaps.headline import checked_case, is_simulation, whole
 from streamgaps.inference.selection import StreamFinder
-from streamgaps.report import inference_charts
+from streamgaps.report import inference_charts, simulation_charts, sky_charts
 from streamgaps.report.charts import Chart, draw
 
 __all__ = [
@@ -30,6 +30,9 @@ __all__ = [
     "sizes_by_profile",
     "sizes_by_threshold",
     "speeds",
+    "stream_on_sky",
+    "stream_profiles",
+    "stream_spectra",
 ]
 
 
@@ -106,6 +109,29 @@ def likelihood(comparison: xr.Dataset) -> Figure:
     """The likelihood, from what `streamgaps.compare` returns. It needs a family of models."""
     _require(comparison, "log_likelihood", "compare")
     return _drawn("likelihood", inference_charts.likelihood(comparison))
+
+
+def stream_on_sky(realisation: xr.Dataset) -> Figure:
+    """The stars, density and gaps of one realisation, from a `stream_simulator`."""
+    _require(realisation, "star_phi1", "stream_simulator(...)(number)")
+    return sky_charts.one_stream(realisation)
+
+
+def stream_profiles(simulation: xr.Dataset, **chosen: Any) -> Figure:
+    """The density, track, width and motions along a stream, from what `simulate` returns."""
+    return _simulated("profiles", simulation, chosen)
+
+
+def stream_spectra(simulation: xr.Dataset, **chosen: Any) -> Figure:
+    """Their power spectra, beside those with no perturbers, from what `simulate` returns."""
+    return _simulated("spectra", simulation, chosen)
+
+
+def _simulated(name: str, results: xr.Dataset, chosen: dict[str, Any]) -> Figure:
+    if not (is_simulation(results) and {"stream", "dark_matter"} <= set(results.dims)):
+        raise InputError("Give what streamgaps.simulate returns, and select only with lists.")
+    means = results.drop_dims("realisation", errors="ignore").compute()
+    return _drawn(name, simulation_charts.draw(name, means, checked_case(results, chosen)))
 
 
 def _require(dataset: xr.Dataset, variable: str, function: str) -> None:

@@ -12,10 +12,16 @@ Case = dict[str, str | float]
 _AXES = ("stream", "dark_matter", "profile", "measure", "threshold")
 
 
+def is_simulation(results: Any) -> bool:
+    return getattr(results, "attrs", {}).get("format") == "streamgaps simulation"
+
+
 def whole(results: xr.Dataset) -> xr.Dataset:
     """The results, if none of their axes has been selected away."""
     if not isinstance(results, xr.Dataset) or "headline" not in results.attrs:
         raise InputError("These are not results. Give what `run` or `open_results` returns.")
+    if is_simulation(results):
+        raise InputError("These are the results of `simulate`. Give what `run` returns.")
     if lost := [axis for axis in _AXES if axis not in results.dims]:
         raise InputError(f"These results have lost the axis {lost[0]}. Select with a list.")
     return results
@@ -31,9 +37,10 @@ def headline(results: xr.Dataset, **chosen: str | float | None) -> Case:
 
 
 def checked_case(results: xr.Dataset, chosen: Mapping[str, Any]) -> Case:
+    axes = [axis for axis in _AXES if axis in results.dims]
     for axis, label in chosen.items():
-        if axis not in _AXES:
-            raise InputError(f"unknown keyword {axis!r}. {suggestion(axis, _AXES)}")
+        if axis not in axes:
+            raise InputError(f"unknown keyword {axis!r}. {suggestion(axis, axes)}")
         if label is not None and label not in results[axis].values:
             raise InputError(
                 f"these results have no {axis} {label!r}. "

@@ -8,7 +8,7 @@ import streamgaps
 from streamgaps.errors import suggestion
 
 # The files of `commands/`, in the order that --help lists them.
-_GROUPS = ("ring", "perturbing", "queue", "populations", "inferring", "streams")
+_GROUPS = ("ring", "simulating", "perturbing", "queue", "populations", "inferring", "streams")
 
 
 class _Parser(argparse.ArgumentParser):

@@ -19,3 +19,9 @@ def profile_colours(profiles: Iterable[str]) -> dict[str, str]:
         others = len(colours.keys() - _BY_PROFILE.keys())
         colours[name] = _BY_PROFILE.get(name, _SPARE[others % len(_SPARE)])
     return colours
+
+
+def model_colours(count: int) -> list[str]:
+    """For so many models of dark matter, and then a grey for streams with no perturbers."""
+    usual = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
+    return [*(usual[k % len(usual)] for k in range(count)), "#8a8a8a"]

@@ -1,0 +1,72 @@
+"""`streamgaps simulate` and `streamgaps realisation`."""
+
+import argparse
+import sys
+import textwrap
+
+import xarray as xr
+
+from streamgaps.cli.display import console, say, show_rows
+from streamgaps.cli.running import compute
+from streamgaps.cli.settings import recipe_and_overrides
+from streamgaps.errors import InputError
+from streamgaps.files.tables.writing import as_csv
+from streamgaps.jobs.kinds import work_for
+from streamgaps.jobs.simulating import simulator_for
+from streamgaps.phrases import with_error
+from streamgaps.report import simulation_tables as tables
+from streamgaps.report.simulation_folder import open_results, results_store
+from streamgaps.running.work import Work
+
+_COLUMNS, _RANKED = 80, 10
+
+
+def work_from(options: argparse.Namespace) -> Work:
+    return work_for("simulate", *recipe_and_overrides(options))
+
+
+def simulate(options: argparse.Namespace) -> None:
+    work = work_from(options)
+    _show(compute(work, options, "Simulating streams"))
+    say(f"\nResults are in {options.out}" + ". Open report.html there." * work.settings["report"])
+
+
+def _show(results: xr.Dataset) -> None:
+    screen = console()
+    for line in ("", *tables.in_words(results), "", results.attrs["definition"]):
+        screen.print(textwrap.fill(line, _COLUMNS), soft_wrap=True)
+    for title, counts in tables.shown_counts(results).items():
+        screen.print(f"\n{title}: mean gaps, by density threshold", style="bold")
+        header, rows = tables.counts_rows(counts)
+        # Thresholds run down the page, so that it fits a terminal.
+        first, *others = map(list, zip(["threshold", *header[1:]], *rows, strict=True))
+        show_rows((first, others))
+    if results.sizes["stream"] > 3:
+        screen.print("\nThe streams with the most gaps, beyond their false ones", style="bold")
+        rows = [
+            [
+                one["stream"],
+                with_error(one["count"], one["error"]),
+                with_error(one["false_count"], one["false_error"]),
+            ]
+            for one in tables.ranked(results).head(_RANKED).to_dict("records")
+        ]
+        show_rows((["stream", "gaps", tables.FALSE], rows))
+
+
+def realisation(options: argparse.Namespace) -> None:
+    about = open_results(options.folder).attrs
+    if not 0 <= options.number < (held := about["trees"] * about["rotations"]):
+        raise InputError(
+            f"{options.folder} holds realisations 0 to {held - 1}, and the number is "
+            f"{options.number}. Give one of those."
+        )
+    names = (words and " ".join(words) for words in (options.stream, options.dark_matter))
+    one = simulator_for(results_store(options.folder).parent, {})(options.number, *names)
+    dim = "encounter" if options.encounters else "star"
+    columns = {
+        str(name).removeprefix(f"{dim}_"): values.values.tolist()
+        for name, values in one.data_vars.items()
+        if values.dims == (dim,)
+    }
+    sys.stdout.write(as_csv(list(columns), zip(*columns.values(), strict=True)))
