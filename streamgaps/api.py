@@ -16,6 +16,7 @@ from streamgaps.counting.graph import Planner
 from streamgaps.counting.results import results_later
 from streamgaps.dark_matter.base import DarkMatter, DensityProfile
 from streamgaps.errors import InputError
+from streamgaps.files.tables.reading import is_table
 from streamgaps.inference import counts
 from streamgaps.inference.forecast import forecast as forecast_of
 from streamgaps.inference.likelihood import Likelihood, observe
@@ -25,9 +26,10 @@ from streamgaps.inference.survey import survey_of
 from streamgaps.jobs import flybys, simulating
 from streamgaps.jobs.populating import save_population
 from streamgaps.jobs.ring import RingWork, prepare
-from streamgaps.populations import find_population, store
+from streamgaps.populations import find_population, population_in_memory, store
+from streamgaps.populations.base import Population
 from streamgaps.populations.lazy import lazy_dataset
-from streamgaps.recipe.ring import load_recipe
+from streamgaps.recipe.ring import Recipe, load_recipe
 from streamgaps.report import folder as ring_folder
 from streamgaps.report.simulation_folder import holds_simulation
 from streamgaps.running.execution import execute
@@ -134,34 +136,33 @@ def open_results(path: PathLike) -> xr.Dataset:
 
 
 def ingest(
-    files: PathLike | Sequence[PathLike],
+    files: Any,
     out: PathLike,
     *,
     allow_unfinished: bool = False,
     overwrite: bool = False,
+    **settings: Any,
 ) -> xr.Dataset:
-    """Turn Galacticus outputs into one population store, and open it."""
+    """Turn Galacticus outputs or tables of subhalos into one population store, and open it."""
     target = Path(out).expanduser()
     store.check_target(target, overwrite=overwrite)
-    recipe = load_recipe(None, {"population": files, "allow_unfinished": allow_unfinished})
-    population = find_population(recipe)
+    population, _ = _population(files, {**settings, "allow_unfinished": allow_unfinished})
     save_population(population, population.header.trees, target)
     return store.open_dataset(target)
 
 
-def open_population(source: PathLike | Sequence[PathLike], **settings: Any) -> xr.Dataset:
-    """The subhalos of a store, Galacticus files or a built-in population, as a lazy dataset."""
-    recipe = load_recipe(None, {**settings, "population": source})
-    population = find_population(recipe)
+def open_population(source: Any, **settings: Any) -> xr.Dataset:
+    """The subhalos of a store, a table, Galacticus files or a built-in name, as a lazy dataset."""
+    population, recipe = _population(source, settings)
     if isinstance(population, store.StoredPopulation):
         return population.dataset
     return lazy_dataset(population, recipe)
 
 
-def flyby(table: PathLike, thresholds: Sequence[float] = flybys.THRESHOLDS) -> xr.Dataset:
+def flyby(table: Any, thresholds: Sequence[float] = flybys.THRESHOLDS) -> xr.Dataset:
     """The geometry, kick and gap of each flyby in a table, as `streamgaps flyby` prints them."""
     levels = load_recipe(None, {"thresholds": thresholds}).thresholds
-    rows = [flybys.describe(one, levels) for one in flybys.read_flybys(Path(table).expanduser())]
+    rows = [flybys.describe(one, levels) for one in flybys.read_flybys(table)]
     return xr.Dataset.from_dataframe(pd.DataFrame(rows).rename_axis("flyby"))
 
 
@@ -201,6 +202,12 @@ def simulator(
 ) -> Callable[..., pd.DataFrame]:
     """A function that lists the gaps seen in one mock host: `f("warm", 4.2, seed=1)`."""
     return Simulator(survey_of(results, selection, streams, **chosen))
+
+
+def _population(source: Any, settings: dict[str, Any]) -> tuple[Population, Recipe]:
+    in_memory = is_table(source)
+    recipe = load_recipe(None, {**settings, "population": "dataset" if in_memory else source})
+    return population_in_memory(source, recipe) if in_memory else find_population(recipe), recipe
 
 
 @contextlib.contextmanager

@@ -8,8 +8,10 @@ from typing import Any, TypeVar
 from streamgaps.dark_matter.plugins import names_a_file
 from streamgaps.errors import InputError, warn
 from streamgaps.files.settings import read_toml
+from streamgaps.files.tables.reading import is_table
 from streamgaps.recipe.common import OWN_KEYS, Common
 from streamgaps.streams.catalogue import real_streams
+from streamgaps.streams.table import read_streams
 
 Kind = TypeVar("Kind", bound=Common)
 
@@ -31,8 +33,11 @@ def load(kind: type[Kind], path: Path | None, overrides: Mapping[str, Any]) -> K
             for key in values.keys() & {"population", "stream_table", "dark_matter", "profiles"}
         }
     given = _with_plurals({key: value for key, value in overrides.items() if value is not None}, "")
+    tables = [given.pop(key) for key in ("streams", "stream_table") if is_table(given.get(key))]
     if "streams" in given:
         given["streams"] = _as_described(given["streams"], values.get("streams"))
+    for table in tables:
+        given["streams"] = [*given.get("streams", ()), *read_streams(table)]
     if given.keys() & _STREAM_KEYS:
         values = {key: value for key, value in values.items() if key not in _STREAM_KEYS}
     from_file = values.keys() - given.keys()

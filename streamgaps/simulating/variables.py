@@ -37,7 +37,7 @@ def variables_of(job: Job) -> dict[str, Variable]:
     """Each has the dimensions `tree` and `rotation` before these."""
     case, twin = ("stream", "dark_matter"), ("stream", "cause")
     variables = {name: one._replace(dims=case + one.dims) for name, one in MEASURED.items()}
-    variables["encounters"] = Variable(case, "1", "perturbers that came within reach")
+    variables["encounters"] = Variable(case, "1", "subhalos that came within reach")
     for name in KEPT_OF_TWINS:
         dims, units, meaning = MEASURED[name]
         variables[f"twin_{name}"] = Variable(twin + dims, units, f"{meaning}, from one cause alone")
