@@ -7,7 +7,6 @@ dependencies:
   - astropy>=6.1
   - bokeh>=3.4
   - cloudpickle>=3
-  - colossus>=1.3.10
   - matplotlib-base>=3.9
   - openpyxl>=3.1
   - pyarrow>=16
@@ -28,4 +27,5 @@ dependencies:
   - zarr>=3.1.6
   - pip
   - pip:
+      - colossus>=1.3.10 # conda-forge has none
       - .
