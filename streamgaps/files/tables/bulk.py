@@ -35,7 +35,8 @@ def read_bulk_grid(data: bytes, wanted: Wanted, origin: str) -> Grid | None:
     start = sum(map(len, top[: first - 1])) + first - 2  # at the line end before the first row
     body: bytes | memoryview = memoryview(data)[start:]
     if any(data.find(mark, start) > 0 for mark in (b"#", b"%", b"/", b"!")):
-        remarks = dict.fromkeys(_COMMENT_LINE.findall(body))
+        seen = set(top)
+        remarks = [one[1:] for one in _COMMENT_LINE.findall(body) if one[1:] not in seen]
         grid.comments += [uncommented(one.decode(errors="replace")).strip() for one in remarks]
         body = _COMMENT_LINE.sub(b"\n", body)
     columns = {

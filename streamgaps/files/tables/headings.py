@@ -99,9 +99,11 @@ class Wanted:
                 places[name], ranks[name] = place, rank
                 continue
             both = f"{origin}: {header[places[name]]!r} and {header[place]!r} both give {name}."
+            if header[place] in ignore:
+                continue
             if rank == ranks[name] or ranks[name] > _OWN:
                 raise InputError(f"{both} Keep one.")
-            if ranks[name] != _CHOSEN and header[place] not in ignore:
+            if ranks[name] != _CHOSEN:
                 warn(f"{both} Only {header[places[name]]!r} is read.")
         spare = [one for one in header if one and not self.match(one)]
         absent = [

@@ -18,6 +18,7 @@ from streamgaps.files.tables.typed import is_table, memory_grid
 from streamgaps.files.tables.units import ANY, Scale, is_no_unit, scale_of
 
 __all__ = ["Column", "Record", "Table", "is_table", "read_columns", "read_table"]
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average", "median")
 
 
 @dataclass(frozen=True)
@@ -146,7 +147,10 @@ def _table(
     for name, place in places.items():
         column, match = wanted.columns[name], wanted.match(headings[name])
         if column.unit is None or match is None:
-            table.values[name] = as_text(grid.cells(place))
+            table.values[name] = labels = as_text(grid.cells(place))
+            if labels[-1].casefold() in _SUMMARIES and (labels == labels[-1]).sum() == 1:
+                problem = f"{labels[-1]!r} looks like a summary of the others. Remove the row."
+                raise table.fault(grid.rows - 1, name, problem)
             continue
         stated = [one for one in (match.unit, grid.units[place], units.get(name)) if one]
         stated = [one for one in stated if not is_no_unit(one)]
@@ -166,7 +170,8 @@ def _table(
         column, blank = wanted.columns[name], table.blank(name)
         required = column.required and not places.keys() & set(column.stand_ins)
         if required and not column.blanks and blank.any():
-            raise table.fault(blank.argmax(), name, "it is empty, or not a number. Fill it in.")
+            what = "empty" if column.unit is None else "empty, or not a number"
+            raise table.fault(blank.argmax(), name, f"it is {what}. Fill it in.")
         if not required and blank.all():
             del table.values[name]
     return table

@@ -101,7 +101,7 @@ def _best_rows(
     name = _choose({name: tables[name][k][1] for name, k in headers.items()}, wanted, origin)
     rows, top = tables[name], headers[name]
     units = [row for row in rows[:top][-1:] if is_units_row(row[1])]
-    comments = [uncommented(" ".join(cells)).strip() for _, cells in rows[:top]]
+    comments = [uncommented(" ".join(cells)).strip() for _, cells in rows[: top - len(units)]]
     return grid_of(rows[top][1], units + rows[top + 1 :], comments, origin, most_rows)
 
 

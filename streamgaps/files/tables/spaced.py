@@ -57,6 +57,14 @@ def rows_of(
     # consistent-trees writes the number of trees above the first row.
     if body and len(header) > 9 and body[0][1].strip().isdigit():
         del body[0]
+    # pandas prints each row's number under no heading.
+    if header_line[:1] == " " and all(
+        line.split()[0] == str(k) and len(words(line)) > len(header)
+        for k, (_, line) in enumerate(body)
+    ):
+        body = [
+            (k, re.sub(r"\d+", lambda one: " " * len(one[0]), line, count=1)) for k, line in body
+        ]
     splitter = _Splitter(header, wanted)
     split = [splitter.cells(line) for _, line in body]
     by_position = _by_position(header_line, header, [line for _, line in body], split)
@@ -83,6 +91,8 @@ class _Splitter:
             cells = self._with_whole_name(cells, line, self._texts[0])
         if len(cells) > width and len(apart := _WIDE_GAP.split(line.strip())) == width:
             cells = apart
+        if len(cells) > width and not (self._columns[-1] or is_number(cells[width - 1])):
+            cells = [*cells[: width - 1], " ".join(cells[width - 1 :])]  # a note, or a reference
         if len(cells) == width:
             return cells
         # A short row is plain only if it gives just the columns that cannot be left out.

@@ -64,9 +64,9 @@ def find_layout(lines: list[str], wanted: Wanted) -> Layout:
 def read_text_grid(
     lines: list[str], layout: Layout, wanted: Wanted, origin: str, most_rows: int | None
 ) -> Grid:
-    above = [uncommented(line) for line in lines[: layout.line] if line.strip()]
+    remarks = dict(enumerate(lines[: layout.line], 1))
     body = list(enumerate(lines[layout.line + 1 :], layout.line + 2))
-    comments = above + [uncommented(line) for _, line in body if COMMENT.match(line)]
+    remarks |= {number: line for number, line in body if COMMENT.match(line)}
     # A commented line of units stands just above the header, or between it and the first row.
     beside = list(enumerate(lines[: layout.line], 1))[-1:] + [
         one
@@ -84,6 +84,8 @@ def read_text_grid(
         for number, line in beside
         if (cells := _units_in(line, layout, _cells(first, layout.separator), wanted))
     ]
+    placed = {remarks[number] for number, _ in units}
+    comments = [uncommented(line) for line in remarks.values() if line not in placed]
     return grid_of(layout.header, itertools.chain(units, rows), comments, origin, most_rows)
 
 

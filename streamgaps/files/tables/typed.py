@@ -5,7 +5,6 @@ import json
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -48,14 +47,12 @@ def memory_grid(source: Any, origin: str) -> Grid:
     return _grid(_with_units((name, source[name]) for name in names), origin)
 
 
-def parquet_grid(source: Path | bytes, origin: str) -> Grid:
+def parquet_grid(data: bytes, origin: str) -> Grid:
     import pyarrow as pa  # slow to import
     from pyarrow import parquet
 
     try:
-        table = parquet.ParquetFile(
-            io.BytesIO(source) if isinstance(source, bytes) else source
-        ).read()
+        table = parquet.ParquetFile(pa.BufferReader(data)).read()
         frame = table.to_pandas(split_blocks=True)
     except (OSError, ValueError, pa.ArrowException) as error:
         raise InputError(
@@ -172,23 +169,17 @@ def _grid(columns: list[Named], origin: str) -> Grid:
         )
     return Grid(
         [trimmed(name) for name, _, _ in flat],
-        [_unit_name(unit) for _, unit, _ in flat],
+        ["" if unit is None else str(unit) for _, unit, _ in flat],
         max(lengths, default=0),
         lambda place: _cells(flat[place][2]),
     )
 
 
-def _unit_name(unit: Any) -> str:
-    return "" if unit is None else str(unit)
-
-
 def _cells(column: Any) -> Cells:
     values = np.asarray(getattr(column, "unmasked", column))
     mask = (
-        np.broadcast_to(getattr(column, "mask", False), values.shape)
-        if not hasattr(column, "iloc")
-        else False
-    )
+        False if hasattr(column, "iloc") else getattr(column, "mask", False)
+    )  # pandas' is a method
     if values.ndim == 1 and values.dtype.kind in "iuf":
         if values.dtype.kind == "f" and values.itemsize == 4 and len(values) <= _MOST_ROUNDED:
             values = values.astype(str).astype(float)  # 0.1 as it was typed, not 0.100000001

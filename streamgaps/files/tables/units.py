@@ -36,7 +36,7 @@ _NONE = re.compile(
 _SUPERSCRIPTS = str.maketrans("⁰¹²³⁴⁵⁶⁷⁸⁹⁻⁺−", "0123456789-+-")
 _REWRITES = [
     (r"\\(mathrm|text|textrm|rm|mbox|si|unit|it)\b|[${}]", ""),
-    (r"\\[,;:! ]|~|·|×|\\times|\\cdot|(?<!\*)\*(?!\*)", " "),
+    (r"\\[,;:! ]|~|·|×|(?<=[\d ])x(?= ?10)|\\times|\\cdot|(?<!\*)\*(?!\*)", " "),
     (r"M\s*_?\s*(\\odot|\\?sun|☉|⊙)|solar mass(es)?", " Msun"),
     (r"\^?\\circ|°", "deg"),
     (r"\\", ""),

@@ -32,14 +32,6 @@ def label_hosts(
             )
         return file, [table.origin for table in tables]
     index, found = pd.factorize(tree)
-    for k, label in enumerate(found):
-        if label.casefold() in ("total", "totals", "sum", "mean", "average"):
-            row = int(np.argmax(index == k))
-            raise tables[file[row]].fault(
-                row - np.searchsorted(file, file[row]),
-                "tree",
-                f"{label!r} looks like a summary of the others. Remove the row.",
-            )
     try:  # so that 10 sorts after 9, and 1.0 is 1
         keys: list[Any] = (
             [Decimal(label) for label in found] if all(map(is_number, found)) else list(found)

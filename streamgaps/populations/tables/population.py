@@ -34,7 +34,7 @@ _MOST_STRAY = 0.2  # of a stream's radius, by which a line may leave an orbit un
 class TablePopulation(Population):
     def __init__(self, sources: Sequence[Any], recipe: Subhalos) -> None:
         settings, paths = recipe.subhalo_table, [one for one in sources if isinstance(one, Path)]
-        origin = str(paths[0]) if paths else "the population table"
+        origin = str(paths[0]) if paths else "the population dataset"
         origin += f" and {len(paths) - 1} more" if paths[1:] else ""
         tables: list[Table] = []
         kind: str | None
@@ -71,6 +71,8 @@ class TablePopulation(Population):
             identity=None,
             lacks=lacks,
         )
+        # Runs resume only on the same identity, so it follows the rows wherever the reading could
+        # make other rows of the same source.
         if times.changed or settings != SubhaloTable() or not _is_literal(tables, listed):
             identity = _digest(rows, lookback)
         elif paths:
@@ -138,7 +140,8 @@ def _too_far_apart(rows: Rows, recipe: Subhalos) -> str:
     passes = orbits.passes_on_lines(select(rows, some), stream.radius, stream.speed)
     size = f"stray {stray:.2g} kpc from orbits at the radius of {stream.name}"
     if passes:
-        size += f", and change the number of passes there by {passes[0] - 1:+.0%} ± {passes[1]:.0%}"
+        change, error = passes[0] - 1, max(passes[1], 0.01)
+        size += f", and change the number of passes there by {change:+.0%} ± {error:.0%}"
     return (
         f"Snapshots are {1e3 * typical:.0f} Myr apart, so straight lines {size}. Give "
         "subhalo_table.host_mass or host_speed in the recipe to fill in the orbits of these rows"

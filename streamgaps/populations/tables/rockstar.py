@@ -131,7 +131,8 @@ def _halos(path: Path, clock: Clock, names: dict[str, str]) -> Rows | None:
     lines = _top(path).splitlines()
     if all(line.startswith("#") or len(line.split()) < 2 for line in lines):
         return None  # early snapshots have no halos
-    header = re.sub(r"\(\d+\)", "", lines[0]).lstrip("#").casefold().split()
+    headings = re.sub(r"\(\d+\)", "", lines[0]).lstrip("#").split()
+    header = [one.casefold() for one in headings]
     # Rockstar names its third column after the definition of mass that it was run with.
     usual = {"id": 2, "scale": 10}[header[0]]
     mass = names.get("mass") or next(
@@ -141,8 +142,7 @@ def _halos(path: Path, clock: Clock, names: dict[str, str]) -> Rows | None:
     chosen = {"mass": mass, "rvir": "rvir" if "rvir" in header else radius}
     columns = dict.fromkeys(("id", "mass", *_FIELDS), Column(""))
     columns |= dict.fromkeys(("scale", "descid"), Column("", required=False))
-    everything = lines[0].lstrip("#").split()
-    table = read_columns(path, columns, names=chosen, ignore=everything)
+    table = read_columns(path, columns, names=chosen, ignore=headings)
     for name in ("mass", "rvir", "rs"):
         if (table[name] < 0).any():
             raise table.fault(table[name].argmin(), name, "it is negative. Correct it.")
