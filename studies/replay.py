@@ -1,92 +1,51 @@
-"""Start our equations from Galacticus's own subhalos, in its own hosts, and see where they end."""
+"""Follow Galacticus's own trees and infall orbits with our equations, subhalo by subhalo."""
 
-from collections import defaultdict
+from pathlib import Path
 
 import h5py
 import numpy as np
-from scipy.integrate import solve_ivp
 
-from streamgaps.physics.assembly.forces import HEAT, IMPULSE, LOG_MASS, STATE_SIZE, Halo, rates
-from streamgaps.physics.halos.nfw import nfw_mass
-from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, G
-from streamgaps.populations.semi_analytic.population import physics
+from streamgaps.physics.assembly.concentrations import concentrate
+from streamgaps.physics.assembly.evolution import Evolver
+from streamgaps.physics.assembly.histories import BRANCH, STAGE
+from streamgaps.physics.assembly.snapshots import Wanted
+from streamgaps.physics.assembly.trees import Tree
+from streamgaps.physics.ring.filters import Cuts, Rings
+from streamgaps.populations.semi_analytic.physics import physics
 from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
-from studies.pages import table
 
-MODEL = physics(SemiAnalytic(), Cosmology())
-HOW_MANY = 24
+LIGHTEST = 5e6  # Msun, at which those runs dropped a subhalo
 
 
-def histories(path: str) -> tuple[dict, dict]:
-    """Rows of (time, M₀, r_s, r_vir, state...) for each host, and each of its direct subhalos."""
-    hosts, subhalos = defaultdict(list), defaultdict(list)
+def bound_masses(path: Path, **settings: object) -> tuple[np.ndarray, np.ndarray]:
+    """Ours and Galacticus's, at its last output, for every direct subhalo. 0 if it is gone."""
     with h5py.File(path) as file:
-        for output in sorted(file["Outputs"].values(), key=lambda one: one.attrs["outputTime"]):
-            data = {name: column[:] for name, column in output["nodeData"].items()}
-            scale, virial = (
-                1e3 * data["darkMatterProfileScale"],
-                1e3 * data["darkMatterOnlyRadiusVirial"],
-            )
-            amplitude = data["basicMass"] / np.vectorize(nfw_mass)(virial / scale)
-            columns = [np.full(len(scale), output.attrs["outputTime"]), amplitude, scale, virial]
-            columns += [1e3 * data[f"positionOrbital{axis}"] for axis in "XYZ"]
-            columns += [data[f"velocityOrbital{axis}"] for axis in "XYZ"]
-            columns += [np.log(data["satelliteBoundMass"] / amplitude)]
-            columns += [1e-6 * data["satelliteTidalHeatingNormalized"] * scale**3 / (G * amplitude)]
-            for k, row in enumerate(np.column_stack(columns)):
-                if data["nodeIsIsolated"][k]:
-                    hosts[data["mergerTreeIndex"][k]].append(row)
-                elif data["positionOrbitalX"][k] == data["satellitePositionX"][k]:
-                    subhalos[data["mergerTreeIndex"][k], data["nodeIndex"][k]].append(row)
-    return hosts, subhalos
-
-
-def follow(first: np.ndarray, last: np.ndarray, host: np.ndarray) -> list[float]:
-    halo = Halo(*first[1:4], 0.0, 0.0)
-
-    def change(time: float, state: np.ndarray, frozen: bool = False) -> np.ndarray:
-        now = Halo(
-            *(np.interp(first[0] if frozen else time, host[:, 0], host[:, k]) for k in (1, 2, 3)),
-            0.0,
-            0.0,
+        listed, history, ends = (
+            {name: column[:] for name, column in file[group].items()}
+            for group in ("branches", "stages", "short_steps")
         )
-        slope = np.empty(STATE_SIZE)
-        rates(state, halo, now, MODEL.shells, MODEL.orbit_rules, slope)
-        slope[[LOG_MASS, HEAT]] *= not frozen
-        return slope * KPC_PER_KMS_GYR
+    stages = np.zeros(len(history["time"]), STAGE)
+    for name, column in history.items():
+        stages[name] = column
+    stages["disc_radius"] = 1.0
+    concentrate(stages, 1.0)
 
-    def end(span: tuple[float, float], state: np.ndarray, frozen: bool) -> np.ndarray:
-        return solve_ivp(change, span, state, args=(frozen,), rtol=1e-4, atol=1e-5).y[:, -1]
-
-    # The files lack the tidal tensor's integral, so 3 Gyr of the same orbit build it up first.
-    start = np.r_[first[4:], np.zeros(6)]
-    earlier = end((0, -3), start, True)
-    earlier[IMPULSE:] = 0
-    start[IMPULSE:] = end((-3, 0), earlier, True)[IMPULSE:]
-    ours, theirs = end((first[0], last[0]), start, False), last[4:]
-    lost = (ours[LOG_MASS] - start[LOG_MASS]) / (theirs[LOG_MASS] - start[LOG_MASS])
-    heated = (ours[HEAT] - start[HEAT]) / (theirs[HEAT] - start[HEAT])
-    return [np.linalg.norm(ours[:3] - theirs[:3]), lost, heated]
-
-
-def replay(path: str) -> str:
-    hosts, subhalos = histories(path)
-    # Long stripped, as those that reach 13 kpc are, and followed for at least 1.5 Gyr.
-    chosen = [
-        (key, rows)
-        for key, rows in subhalos.items()
-        if rows[0][4 + LOG_MASS] < -3 and rows[-1][0] - rows[0][0] > 1.5
-    ]
-    chosen = chosen[:: max(len(chosen) // HOW_MANY, 1)]
-    found = [follow(rows[0], rows[-1], np.array(hosts[tree])) for (tree, _), rows in chosen]
-    names = (
-        "distance apart at the end (kpc)",
-        "mass lost, ours over theirs",
-        "heat gained, ours over theirs",
-    )
-    quartiles = np.percentile(found, [50, 25, 75], axis=0).T
-    rows = [
-        [name, f"{middle:.2f}", f"{low:.2f} to {high:.2f}"]
-        for name, (middle, low, high) in zip(names, quartiles, strict=True)
-    ]
-    return table([f"of {len(found)} subhalos", "median", "quartiles"], rows)
+    today = float(ends["time"].max())
+    rules = physics(SemiAnalytic(**settings), Cosmology()).orbit_rules._replace(lightest=LIGHTEST)
+    wanted = Wanted(*np.zeros((2, 1)), Rings(*np.zeros((3, 0))), Cuts(0.0, np.inf, 0.0))
+    evolver, last = Evolver(rules, today, wanted), ends["time"] == today
+    names = zip(ends["tree"][last], ends["id"][last], strict=True)
+    final = dict(zip(names, ends["bound_mass"][last], strict=True))
+    ours, theirs = [], []
+    for tree in np.unique(listed["tree"]):
+        chosen = (listed["tree"] == tree) & (listed["depth"] <= 1)
+        branches, masses = np.zeros(chosen.sum(), BRANCH), np.zeros(chosen.sum())
+        for name in ("first_stage", "last_stage"):
+            branches[name] = listed[name][chosen]
+        branches["orbit"] = np.hstack([listed["position"][chosen], listed["velocity"][chosen]])
+        rows = evolver.rows(Tree(branches, stages))
+        masses[rows["branch"]] = rows["mass"]
+        ours += list(masses[1:])
+        theirs += [final.get((tree, name), 0.0) for name in listed["id"][chosen][1:]]
+    assert not evolver.faults
+    return np.array(ours), np.array(theirs)

@@ -33,6 +33,7 @@ ROW_VARIABLES = {
     "virial_radius": Variable(("row",), "kpc", "virial radius at infall"),
     "scale_radius": Variable(("row",), "kpc", "NFW scale radius at infall"),
     "bound_radius": Variable(("row",), "kpc", "radius that holds the bound mass"),
+    "lot": Variable(("row",), "1", "label of rows that were sampled together, or 1 for a fair one"),
     "table_radius": Variable(("row", "table_point"), "kpc", "radii of the stripped profile"),
     "table_mass": Variable(("row", "table_point"), "Msun", "mass inside those radii"),
 }

@@ -13,8 +13,7 @@ import jinja2
 import xarray as xr
 
 from streamgaps.errors import InputWarning
-from streamgaps.files import revisions
-from streamgaps.files.disk import atomically, make_folder, write_text
+from streamgaps.files import ours, revisions
 from streamgaps.files.tables.writing import as_csv
 from streamgaps.headline import headline, without
 from streamgaps.inference.counts import distribution
@@ -26,17 +25,16 @@ from streamgaps.inference.survey import survey_of
 from streamgaps.phrases import with_error
 from streamgaps.report import inference_charts, inference_tables, ranking
 from streamgaps.report.charts import CHARTS, Chart, draw
-from streamgaps.report.folder import REPORT
+from streamgaps.report.folder import FIGURES, LATEX, REPORT, report_files
 from streamgaps.report.latex import counts_latex
 from streamgaps.report.style import styled
 
-FIGURES, LATEX = "figures", "counts.tex"
 _MOST_TABLES = 3
 
 
 def write_report(results: xr.Dataset, folder: Path) -> None:
     chosen = headline(results)
-    make_folder(folder / FIGURES)
+    ours.check(folder, report_files(folder))
     charts = {name: draw(name, results, chosen) for name in CHARTS}
     outlook, inferred = _inferred(results, str(chosen["stream"]))
     figures = {
@@ -56,7 +54,7 @@ def write_report(results: xr.Dataset, folder: Path) -> None:
         name: (results["count"].sel(stream=name), results["error"].sel(stream=name))
         for name in shown
     } | sums
-    write_text(folder / LATEX, counts_latex(tables, results.attrs["minimum_size"], str(model)))
+    ours.write_text(folder / LATEX, counts_latex(tables, results.attrs["minimum_size"], str(model)))
 
     table = ranking.ranked(results, chosen)
     environment = jinja2.Environment(
@@ -85,7 +83,7 @@ def write_report(results: xr.Dataset, folder: Path) -> None:
         versions=json.loads(results.attrs["versions"]),
         with_error=lambda value, error: with_error(float(value), float(error)),
     )
-    write_text(folder / REPORT, page)
+    ours.write_text(folder / REPORT, page)
 
 
 def _inferred(results: xr.Dataset, stream: str) -> tuple[dict[str, Any], dict[str, Chart | None]]:
@@ -122,11 +120,11 @@ def save_chart(chart: Chart | None, name: str, folder: Path) -> None:
     """As PDF and CSV. Where there is no chart, an earlier run's is removed."""
     if chart is None:
         for suffix in (".pdf", ".csv"):
-            (folder / name).with_suffix(suffix).unlink(missing_ok=True)
+            ours.remove((folder / name).with_suffix(suffix))
         return
-    with atomically(folder / f"{name}.pdf") as draft:
+    with ours.writing(folder / f"{name}.pdf") as draft:
         chart.figure.savefig(draft, format="pdf", metadata={"CreationDate": None})
-    write_text(
+    ours.write_text(
         folder / f"{name}.csv", as_csv(list(chart.data), chart.data.to_numpy(object).tolist())
     )
 

@@ -4,12 +4,12 @@ from scipy.integrate import quad
 from scipy.interpolate import CubicSpline
 
 import streamgaps
-from streamgaps.physics.assembly import forces
-from streamgaps.physics.assembly.evolution import Wanted, evolve
+from streamgaps.physics.assembly import evolution, heating
+from streamgaps.physics.assembly.snapshots import Wanted
 from streamgaps.physics.assembly.trees import Tree, grow_tree
 from streamgaps.physics.halos import tracks
 from streamgaps.physics.ring.filters import Cuts, rings_of
-from streamgaps.populations.semi_analytic.population import physics
+from streamgaps.populations.semi_analytic.physics import physics
 from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
 from tests.flybys import PAL5
 from tests.processes import command
@@ -17,26 +17,22 @@ from tests.reference import KPC, G
 from tests.reference.halos import nfw_mass
 
 
-def model(**settings):
-    return physics(SemiAnalytic(**settings), Cosmology())
+def model(roulette=False, **settings):
+    return physics(SemiAnalytic(roulette=roulette, **settings), Cosmology())
 
 
 def trees(one, count):
-    return (
-        grow_tree(0, tree, one.background, one.branching, one.tree_rules) for tree in range(count)
-    )
+    return (grow_tree(0, tree, one.growth) for tree in range(count))
+
+
+def evolver(one, lookback):
+    rings, cuts = rings_of([PAL5]), Cuts(0.0, 1e20, 0.0)
+    wanted = Wanted(lookback, np.full(len(lookback), 0.01), rings, cuts, whole_within=np.inf)
+    return evolution.Evolver(one.orbit_rules, one.today, wanted)
 
 
 def every_row(tree, one, lookback):
-    """A huge, old ring with no kick cut keeps them all."""
-    rings = rings_of([PAL5._replace(radius=1e6, age=20.0)])
-    return evolve(
-        tree,
-        one.background,
-        one.shells,
-        one.orbit_rules,
-        Wanted(lookback, np.full(len(lookback), 0.01), rings, Cuts(0.0, 1e20, 0.0)),
-    )
+    return evolver(one, lookback).rows(tree)
 
 
 def test_weighted_mass_functions_agree_with_and_without_subsampling():
@@ -62,9 +58,9 @@ def test_weighted_mass_functions_agree_with_and_without_subsampling():
 
 def test_progenitors_follow_the_branching_rate_along_the_main_branch():
     one = model(resolution=1e8, subsampling_exponent=0.0)
-    rules, axis = one.tree_rules, one.background.masses
+    rules, axis = one.growth.rules, one.growth.background.masses
     log_sigma = CubicSpline(
-        axis.log_start + axis.log_step * np.arange(axis.size), np.log(one.background.sigma)
+        axis.log_start + axis.log_step * np.arange(axis.size), np.log(one.growth.background.sigma)
     )
 
     def rate(log_m, parent, barrier):
@@ -114,7 +110,7 @@ def test_without_friction_and_tides_orbits_in_a_static_host_conserve_energy(disc
     light = (tree.branches["depth"] == 1) & (tree.branches["mass"] < 1e7)
     light &= tree.stages[tree.branches["first_stage"]]["time"] < 8
     host = tree.stages[0].copy()
-    for name in ("mass", "amplitude", "virial_radius", "scale_radius"):
+    for name in ("mass", "amplitude", "virial_radius", "scale_radius", "disc_mass", "disc_radius"):
         tree.stages[name][: tree.branches[0]["last_stage"] + 1] = host[name]
     lookback = np.linspace(5.5, 0, 56)
     rows = every_row(
@@ -123,7 +119,7 @@ def test_without_friction_and_tides_orbits_in_a_static_host_conserve_energy(disc
     paths = [path for k in range(1, 9) if len(path := rows[rows["branch"] == k]) == 56]
     assert len(paths) > 4
     for path in paths:
-        x, v = (np.stack([path[prefix + axis] for axis in "xyz"], axis=1) for prefix in ("", "v"))
+        x, v = path["position"], path["velocity"]
         r = np.linalg.norm(x, axis=1)
         potential = (
             -G
@@ -171,11 +167,13 @@ def test_mass_never_grows_after_infall_and_sub_subhalos_are_released():
     same = rows["branch"][1:] == rows["branch"][:-1]
     assert (np.diff(rows["mass"])[same] <= 1e-9 * rows["mass"][1:][same]).all()
     assert (rows["mass"] <= tree.branches["mass"][rows["branch"]] * (1 + 1e-9)).all()
-    assert np.isfinite(rows.tolist()).all()
+    assert all(np.isfinite(rows[name]).all() for name in rows.dtype.names)
     today = rows[rows["snapshot"] == 130]
-    family = np.cumsum(tree.branches["depth"] == 1)[today["branch"]]
+    family, parent = today["branch"], tree.branches["parent"]
+    while parent[family].any():
+        family = np.where(parent[family] > 0, parent[family], family)
     largest = today[family == np.bincount(family).argmax()]
-    assert np.ptp(largest["x"]) > 100
+    assert np.ptp(largest["position"][:, 0]) > 100
 
 
 def test_the_heated_profile_is_galacticuss():
@@ -195,12 +193,8 @@ def test_the_heated_profile_is_galacticuss():
             1e3 * data["darkMatterOnlyRadiusVirial"][row] / scale
         )
         heat = 1e-6 * data["satelliteTidalHeatingNormalized"][row] * scale**3 / (G * amplitude)
-        ours = forces.bound_radius(
-            np.log(data["massProfile"][row, 13] / amplitude),
-            heat,
-            forces.Halo(amplitude, scale, 0, 0, 0),
-            one.shells,
-        )
+        mass = data["massProfile"][row, 13] / amplitude
+        ours = scale / heating.shell_holding(one.orbit_rules.shells, np.sqrt(heat), mass)[0]
         assert ours == pytest.approx(1e3 * data["massProfileRadius"][row, 13], rel=0.003)
 
 
@@ -219,16 +213,17 @@ def test_the_stripped_table_is_on_the_tidal_track(fraction, extent):
 
 def test_the_disc_strips_the_inner_subhalos():
     inner = []
-    for disc in (False, True):
-        one, total = model(disc=disc), 0.0
-        for tree in trees(one, 2):
+    for disc in ({}, {"disc": True}, {"disc": True, "disc_shocks": True}):
+        one, total = model(**disc), 0.0
+        for tree in trees(one, 6):
             rows = every_row(tree, one, np.linspace(2, 0, 41))
-            near = (rows["x"] ** 2 + rows["y"] ** 2 + rows["z"] ** 2 < 20**2) & (
+            near = (np.linalg.norm(rows["position"], axis=1) < 20) & (
                 tree.branches["weight"][rows["branch"]] < 10
             )
             total += np.log10(rows["mass"][near] / 1e5).sum()
         inner.append(total)
     assert inner[1] < 0.8 * inner[0]
+    assert inner[2] < inner[1]
 
 
 def test_a_saved_population_gives_the_same_counts_and_knows_its_limits(tmp_path):
@@ -267,7 +262,7 @@ def test_an_unknown_concentration_model_gets_a_suggestion():
 def test_every_subhalo_inside_whole_within_is_kept():
     one, lookback = model(), np.array([2.0, 1.0, 0.5])
     everything = every_row(next(trees(one, 1)), one, lookback)
-    inside = everything["x"] ** 2 + everything["y"] ** 2 + everything["z"] ** 2 < 60**2
+    inside = np.linalg.norm(everything["position"], axis=1) < 60
     kept = streamgaps.open_population(
         "semi-analytic",
         trees=1,
@@ -280,3 +275,32 @@ def test_every_subhalo_inside_whole_within_is_kept():
         np.sort(kept["mass"].values[near]), np.sort(everything["mass"][inside])
     )
     assert kept.attrs["limits"][0]["whole_within"] == 60
+
+
+def test_batches_and_lanes_do_not_change_a_row(monkeypatch):
+    one, lookback = model(), np.array([3.0, 1.0, 0.0])
+    tree = next(trees(one, 1))
+    whole = every_row(tree, one, lookback)
+    monkeypatch.setattr(evolution, "_BATCH", 37)
+    pieces = every_row(tree, one, lookback)
+    np.testing.assert_array_equal(pieces[np.argsort(pieces["branch"], kind="stable")], whole)
+
+
+def test_the_filter_for_rings_drops_no_leg():
+    settings = {"trees": 2, "stream": ["Pal 5", "Orphan"], "profile": "point", "rotations": 20}
+    filtered, whole = (
+        streamgaps.predict(semi_analytic=changes, **settings)["count"]
+        for changes in ({"roulette": False}, {"whole_within": 2000})
+    )
+    assert filtered.max() > 0
+    np.testing.assert_array_equal(filtered, whole)
+
+
+def test_an_orbit_that_fails_is_counted_and_left_out():
+    one = model()
+    tree, counting = next(trees(one, 1)), evolver(one, np.array([5.0, 0.0]))
+    leaf = np.setdiff1d(counting.rows(tree)["branch"], tree.branches["parent"])[0]
+    assert not counting.faults
+    tree.branches["orbit"][leaf, 3] = np.nan
+    assert leaf not in counting.rows(tree)["branch"]
+    assert counting.faults == {"Subhalos left out because their orbits were not finite": 1}

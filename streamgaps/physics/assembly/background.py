@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from streamgaps.physics.numerics.compiler import inline
+from streamgaps.physics.numerics.compiler import helper, inline
 from streamgaps.physics.numerics.units import Floats
 
 
@@ -20,6 +20,7 @@ class Background(NamedTuple):
 
     barriers: Axis
     time: Floats  # since the Big Bang; time[0] is today
+    redshift: Floats
     virial_density: Floats  # the mean inside the virial radius
     critical_density: Floats
     masses: Axis
@@ -28,11 +29,19 @@ class Background(NamedTuple):
 
 
 @inline
-def locate(axis: Axis, value: float) -> tuple[int, float]:
-    """The cell that holds `value`, and how far through it, held to the ends of the axis."""
-    position = min(max((math.log(value) - axis.log_start) / axis.log_step, 0.0), axis.size - 1.0)
+def locate_log(axis: Axis, log_value: float) -> tuple[int, float]:
+    """The cell that holds a value, and how far through it.
+
+    The settings' limits keep every halo on the axes, so their ends only absorb rounding.
+    """
+    position = min(max((log_value - axis.log_start) / axis.log_step, 0.0), axis.size - 1.0)
     cell = min(int(position), axis.size - 2)
     return cell, position - cell
+
+
+@inline
+def locate(axis: Axis, value: float) -> tuple[int, float]:
+    return locate_log(axis, math.log(value))
 
 
 @inline
@@ -41,7 +50,7 @@ def between(values: Floats, place: tuple[int, float]) -> float:
     return float(values[cell] + fraction * (values[cell + 1] - values[cell]))
 
 
-@inline
+@helper
 def halo_radii(background: Background, mass: float, barrier: float) -> tuple[float, float]:
     """The virial and NFW scale radii of an isolated halo."""
     when, size = locate(background.barriers, barrier), locate(background.masses, mass)

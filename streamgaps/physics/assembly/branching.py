@@ -25,7 +25,7 @@ _QUANTILES = 129
 
 
 class TreeRules(NamedTuple):
-    host_mass: float
+    heaviest: float  # host
     resolution: float
     g0: float
     gamma1: float
@@ -60,7 +60,7 @@ def tabulate_branching(background: Background, rules: TreeRules) -> Branching:
     log_sigma = CubicSpline(
         masses.log_start + masses.log_step * np.arange(masses.size), np.log(background.sigma)
     )
-    log_parents = np.linspace(math.log(2.0 * rules.resolution), math.log(rules.host_mass), 300)
+    log_parents = np.linspace(math.log(2.0 * rules.resolution), math.log(rules.heaviest), 300)
     parent_sigma = np.exp(log_sigma(log_parents))[:, None]
 
     def modified(sigma: Floats) -> Floats:

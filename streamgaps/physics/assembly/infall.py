@@ -4,12 +4,16 @@ import math
 
 import numpy as np
 
+from streamgaps.physics.assembly.background import Background, between, halo_radii, locate
+from streamgaps.physics.assembly.forces import AMPLITUDE, DISC_MASS, SCALE_RADIUS, VIRIAL_RADIUS
+from streamgaps.physics.assembly.paths import describe_host, stage_at
 from streamgaps.physics.halos.nfw import nfw_mass
-from streamgaps.physics.numerics.compiler import helper, inline
+from streamgaps.physics.numerics.compiler import helper, inline, kernel
 from streamgaps.physics.numerics.randomness import Key, subkey, uniform
-from streamgaps.physics.numerics.units import G
+from streamgaps.physics.numerics.units import Floats, G, Records
 from streamgaps.physics.numerics.vectors import Vector, combined, direction, scaled
 
+_ORBIT = 3  # which of a branch's draws
 # B, γ, σ and μ as Galacticus has refitted them, for hosts near 1e12 and 1e13 Msun and for mass
 # ratios under 0.005, under 0.05, and above.
 JIANG = np.array(
@@ -28,13 +32,45 @@ JIANG = np.array(
 )
 
 
+@kernel
+def draw_orbits(
+    branches: Records, parents: Records, stages: Records, background: Background, host: Floats
+) -> None:
+    """Give each branch its orbit about its parent. `host` is room to work in."""
+    k = 0
+    for branch in branches:
+        parent, barrier = parents[branch["parent"]], branch["barrier"]
+        when = locate(background.barriers, barrier)
+        k, t = stage_at(stages, parent["first_stage"], parent["last_stage"], branch["time"], k)
+        describe_host(stages[k], stages[k + 1], t, 0.0, host)
+        density = 200.0 * between(background.critical_density, when)
+        host_mass, host_radius = overdense_part(
+            host[AMPLITUDE], host[SCALE_RADIUS], host[VIRIAL_RADIUS], density
+        )
+        # Its own mass hardly matters to the orbit, so the median concentration serves.
+        radius, scale = halo_radii(background, branch["mass"], barrier)
+        mass, _ = overdense_part(branch["mass"] / nfw_mass(radius / scale), scale, radius, density)
+        position, velocity = infall_orbit(
+            subkey(branch["key"], _ORBIT),
+            mass,
+            host_mass + host[DISC_MASS],
+            host_radius,
+            host[VIRIAL_RADIUS],
+        )
+        for axis in range(3):
+            branch["orbit"][axis], branch["orbit"][3 + axis] = position[axis], velocity[axis]
+
+
 @helper
-def overdense_part(amplitude: float, scale: float, density: float) -> tuple[float, float]:
+def overdense_part(
+    amplitude: float, scale: float, radius: float, density: float
+) -> tuple[float, float]:
     """The mass and radius of the sphere of an NFW halo that has this mean density."""
-    target, x = 4.0 / 3.0 * math.pi * density * scale**3 / amplitude, 5.0
-    for _ in range(16):
-        x = (nfw_mass(x) / target) ** (1.0 / 3.0)
-    return amplitude * nfw_mass(x), x * scale
+    target, x = 4.0 / 3.0 * math.pi * density * scale**3 / amplitude, radius / scale
+    for _ in range(4):  # Newton's method, from the virial radius, which is never far off
+        held = target * x**3
+        x *= 1.0 + (nfw_mass(x) - held) / (3.0 * held - (x / (1.0 + x)) ** 2)
+    return amplitude * target * x**3, x * scale
 
 
 @helper
@@ -52,7 +88,7 @@ def infall_orbit(
     ]
     half_width = 0.5346 * width + math.sqrt(0.2166 * width**2 + 2.0 * math.log(2.0) * sigma**2)
     inward = host_radius / virial_radius
-    radial = tangential = 0.0
+    radial = tangential = math.nan  # which is counted as a fault, should every attempt fail
     for attempt in range(10_000):
         draw = subkey(key, attempt + 4)
         speed = (

@@ -7,20 +7,27 @@ from xml.etree import ElementTree
 from streamgaps.errors import InputError
 from streamgaps.physics.halos.tracks import TABLE_POINTS
 from streamgaps.populations.semi_analytic.population import snapshot_times
-from streamgaps.populations.semi_analytic.settings import Cosmology
+from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
 from streamgaps.populations.settings import Subhalos
 
 _DEFAULT_TREES = 12
+_USUAL = SemiAnalytic()
+_OURS_ALONE = (
+    *("concentration", "concentration_scatter", "concentration_scale", "host_concentration"),
+    *("host_mass_range", "lmc", "shielding_radius", "disc"),
+)
 # 1/H for H = 1 km/s/Mpc, in Galacticus's megaparsec and sidereal gigayear.
 _HUBBLE_TIME = 3.08567758135e19 / 3.15581498e16
 
 
 def parameter_file(recipe: Subhalos, output: str) -> str:
     settings, cosmology = recipe.semi_analytic, recipe.cosmology
-    if settings.concentration != "diemer19" or settings.disc:
+    if changed := [
+        name for name in _OURS_ALONE if getattr(settings, name) != getattr(_USUAL, name)
+    ]:
         raise InputError(
-            "The Galacticus file has diemer19 concentrations and no disc. Leave out "
-            "semi_analytic.concentration and semi_analytic.disc, and edit the file instead."
+            "The Galacticus file has hosts of one mass, diemer19 concentrations and no disc. Leave "
+            f"out semi_analytic.{', '.join(changed)}, and edit the file instead."
         )
     times = _age(cosmology) - snapshot_times(settings, max(stream.age for stream in recipe.streams))
     if times[0] <= 0:
@@ -43,6 +50,8 @@ def parameter_file(recipe: Subhalos, output: str) -> str:
     )
     next(root.iter("outputFileName")).set("value", output)
     rings = sorted({(stream.radius, stream.speed) for stream in recipe.streams})
+    if settings.whole_within:  # no filter for streams keeps every subhalo inside a radius
+        rings = []
     holder = next(root.iter("galacticFilter"))
     if len(rings) > 1:
         holder = _filter(holder, "any")

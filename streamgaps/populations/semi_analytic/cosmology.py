@@ -81,6 +81,7 @@ def _tabulate(settings: Cosmology, model: str) -> dict[str, Any]:
         return {
             "log_barriers": even,
             "time": universe.age(z),
+            "redshift": z,
             "virial_density": mass_so.densityThreshold(z, "vir") * h**2,
             "critical_density": universe.rho_c(z) * h**2,
             "sigma": universe.sigma(peaks.lagrangianR(masses * h), 0.0),

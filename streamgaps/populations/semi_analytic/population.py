@@ -6,17 +6,13 @@ Each tree is keyed by (seed, tree), and made where it is used.
 import functools
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
 from streamgaps.errors import InputError
-from streamgaps.physics.assembly.background import Background, halo_radii
-from streamgaps.physics.assembly.branching import Branching, TreeRules, tabulate_branching
-from streamgaps.physics.assembly.evolution import Wanted, evolve
-from streamgaps.physics.assembly.forces import OrbitRules
-from streamgaps.physics.assembly.heating import Shells, tabulate_shells
+from streamgaps.physics.assembly.evolution import Evolver
+from streamgaps.physics.assembly.snapshots import Wanted
 from streamgaps.physics.assembly.trees import grow_tree
 from streamgaps.physics.numerics.units import Floats
 from streamgaps.physics.ring.filters import Cuts, rings_of
@@ -24,6 +20,7 @@ from streamgaps.populations.base import ROWS_PER_PIECE, Header, Limit, Populatio
 from streamgaps.populations.dataset import assemble, durations
 from streamgaps.populations.model import Model
 from streamgaps.populations.semi_analytic.cosmology import background, check_concentrations
+from streamgaps.populations.semi_analytic.physics import physics
 from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
 from streamgaps.populations.settings import Subhalos
 from streamgaps.streams import Stream
@@ -38,53 +35,11 @@ VARIABLES = (
     "virial_radius",
     "scale_radius",
     "bound_radius",
+    "lot",
 )
 _MOST_BRANCHES = 3e6
-
-
-class Physics(NamedTuple):
-    background: Background
-    branching: Branching
-    shells: Shells
-    tree_rules: TreeRules
-    orbit_rules: OrbitRules
-
-
-@functools.cache
-def physics(settings: SemiAnalytic, cosmology: Cosmology) -> Physics:
-    universe = background(cosmology, settings.concentration)
-    tree_rules = TreeRules(
-        settings.host_mass,
-        settings.resolution,
-        settings.branching_amplitude,
-        settings.branching_gamma1,
-        settings.branching_gamma2,
-        settings.branching_gamma3,
-        settings.subsampling_mass,
-        settings.subsampling_exponent,
-    )
-    virial_radius, _ = halo_radii(
-        universe, settings.host_mass, math.exp(universe.barriers.log_start)
-    )
-    orbit_rules = OrbitRules(
-        settings.coulomb_logarithm,
-        settings.stripping_efficiency,
-        settings.heating_efficiency,
-        settings.adiabatic_exponent,
-        settings.shielding_radius,
-        settings.merging_radius,
-        settings.resolution,
-        settings.disc * settings.disc_mass / settings.host_mass,
-        settings.disc_radius / virial_radius,
-        settings.release == "tidal",
-        settings.time_step,
-    )
-    shells = tabulate_shells(
-        settings.heating_offset, settings.heating_slope, settings.heating_correlation
-    )
-    return Physics(
-        universe, tabulate_branching(universe, tree_rules), shells, tree_rules, orbit_rules
-    )
+# The roulette's rows keep 13 bits, which is finer than their orbits and quarters a store.
+_GRAIN = 2.0**40
 
 
 class SemiAnalyticPopulation(Population):
@@ -102,7 +57,7 @@ class SemiAnalyticPopulation(Population):
         self._cuts = Cuts(model.minimum_mass, model.maximum_mass, model.kick_cut)
         self._branches = _expected_branches(self._settings)
         inside = (self._settings.whole_within or 0.0) / 250.0  # about the share of rows in there
-        self.rows_per_snapshot = self._branches * min(0.035 * len(streams) + 0.7 * inside, 0.7)
+        self.rows_per_snapshot = self._branches * min(0.02 * len(streams) + 0.7 * inside, 0.7)
         radii, speeds, ages = (column.tolist() for column in self._rings)
         limit = Limit(
             NAME,
@@ -154,6 +109,7 @@ class SemiAnalyticPopulation(Population):
             self._rings,
             self._cuts,
             self._settings.whole_within or 0.0,
+            _GRAIN if self._settings.plays_roulette else 0.0,
         )
         return functools.partial(
             grow, self._settings, self._cosmology, self._seed, wanted, trees, lookback, snapshots
@@ -180,40 +136,39 @@ def grow(
 ) -> xr.Dataset:
     model = physics(settings, cosmology)
     parts: dict[str, list[Floats]] = {name: [] for name in VARIABLES}
-    counts = []
+    counts, evolver = [], Evolver(model.orbit_rules, model.today, wanted)
     for number in trees:
-        tree = grow_tree(seed, number, model.background, model.branching, model.tree_rules)
+        tree = grow_tree(seed, number, model.growth)
         check_concentrations(tree.stages, settings.concentration)
-        rows = evolve(tree, model.background, model.shells, model.orbit_rules, wanted)
+        rows = evolver.rows(tree)
         counts.append(np.bincount(rows["snapshot"], minlength=len(snapshots)))
-        rows = rows.take(
-            np.argsort(rows["snapshot"].astype(np.min_scalar_type(len(snapshots))), kind="stable")
+        order = np.argsort(
+            rows["snapshot"].astype(np.min_scalar_type(len(snapshots))), kind="stable"
         )
-        branch, at_infall = rows["branch"], tree.stages[tree.branches["first_stage"]]
-        columns = {
-            "position": np.stack([rows[axis] for axis in "xyz"], axis=1),
-            "velocity": np.stack([rows[f"v{axis}"] for axis in "xyz"], axis=1),
-            "mass": rows["mass"].copy(),
-            "bound_radius": rows["bound_radius"].copy(),
-            "weight": tree.branches["weight"][branch],
-            "infall_mass": at_infall["mass"][branch],
-            "virial_radius": at_infall["virial_radius"][branch],
-            "scale_radius": at_infall["scale_radius"][branch],
+        rows, at_infall = rows.take(order), tree.stages[tree.branches["first_stage"]]
+        by_branch = {
+            "weight": tree.branches["weight"],
+            "lot": tree.branches["lot"],
+            "infall_mass": at_infall["mass"],
+            "virial_radius": at_infall["virial_radius"],
+            "scale_radius": at_infall["scale_radius"],
         }
+        columns = {name: column[rows["branch"]] for name, column in by_branch.items()}
+        columns |= {name: rows[name] for name in VARIABLES if name not in by_branch}
         for name, column in columns.items():
             parts[name].append(column)
-    joined = {
-        name: part[0] if len(part) == 1 else np.concatenate(part) for name, part in parts.items()
-    }
-    return assemble(joined, np.array(counts), trees, lookback, snapshots)
+    joined = {name: np.concatenate(part) for name, part in parts.items()}
+    return assemble(joined, np.array(counts), trees, lookback, snapshots).assign_attrs(
+        faults=dict(evolver.faults)
+    )
 
 
 def _expected_branches(settings: SemiAnalytic) -> float:
     """Roughly: there are 0.2 (M/M_host)^−0.9 halos per e-fold of infall mass, at all depths."""
     mass, step = np.linspace(
-        math.log(settings.resolution), math.log(settings.host_mass), 100, retstep=True
+        math.log(settings.resolution), math.log(settings.host_masses[1]), 100, retstep=True
     )
     kept = (
         np.minimum(np.exp(mass) / settings.subsampling_mass, 1.0) ** settings.subsampling_exponent
     )
-    return float((0.2 * (np.exp(mass) / settings.host_mass) ** -0.9 * kept).sum() * step)
+    return float((0.2 * (np.exp(mass) / settings.host_masses[1]) ** -0.9 * kept).sum() * step)

@@ -15,9 +15,18 @@ from streamgaps.files.settings import (
     one_or_many,
 )
 
+LEAST_RESOLUTION = 1e2  # Msun
 Efficiency = Annotated[Number, Field(ge=0)]
 Lookback = Annotated[float, in_unit("Gyr"), Field(ge=0)]
 _oldest_first = AfterValidator(lambda times: tuple(sorted(set(times), reverse=True)))
+HostMass = Annotated[Mass, Field(ge=1e9, le=3e13)]
+
+
+@AfterValidator
+def _rising(ends: tuple[float, float]) -> tuple[float, float]:
+    if ends[0] >= ends[1]:
+        raise ValueError("a range is its least value and then a greater one. Put them in order.")
+    return ends
 
 
 class Cosmology(Settings):
@@ -31,9 +40,16 @@ class Cosmology(Settings):
 
 
 class SemiAnalytic(Settings):
-    host_mass: Annotated[Mass, Field(ge=1e9, le=3e13)] = 1e12
-    resolution: Annotated[Mass, Field(ge=1e2)] = 1e5
+    host_mass: HostMass = 1e12
+    host_mass_range: Annotated[tuple[HostMass, HostMass], _rising] | None = None
+    lmc: bool = False
+    lmc_mass: Annotated[tuple[Mass, Mass], _rising] = (1e11, 2.5e11)
+    lmc_within: Time = 3.0
+    resolution: Annotated[Mass, Field(ge=LEAST_RESOLUTION)] = 1e5
     concentration: str = "diemer19"
+    concentration_scatter: Annotated[Number, Field(ge=0, le=0.3)] = 0.0
+    concentration_scale: Annotated[Number, Field(ge=0.3, le=3)] = 1.0
+    host_concentration: Annotated[Number, Field(ge=3, le=40)] | None = None
     snapshot_interval: Annotated[Time, Field(ge=1e-4)] = 0.01
     snapshots: (
         Annotated[tuple[Lookback, ...], one_or_many, Field(min_length=1), _oldest_first] | None
@@ -41,9 +57,10 @@ class SemiAnalytic(Settings):
     whole_within: Length | None = None
     subsampling_mass: Mass = 1e9
     subsampling_exponent: Annotated[Number, Field(ge=0, le=2)] = 1.0
+    roulette: bool = True
     branching_amplitude: Positive = 1.14254683789855
     branching_gamma1: Annotated[Number, Field(lt=0.9)] = -0.327359703026759
-    branching_gamma2: Number = 0.0587448775510245
+    branching_gamma2: Annotated[Number, Field(gt=-0.9)] = 0.0587448775510245
     branching_gamma3: Efficiency = 0.645617093475741
     coulomb_logarithm: Efficiency = 1.35
     stripping_efficiency: Efficiency = 2.95
@@ -59,9 +76,30 @@ class SemiAnalytic(Settings):
     disc: bool = False
     disc_mass: Mass = 5e10
     disc_radius: Length = 2.6
+    disc_growth: Literal["halo", "stars"] = "halo"
+    disc_shocks: bool = False
+    disc_height: Length = 0.3
+
+    @property
+    def host_masses(self) -> tuple[float, float]:
+        return self.host_mass_range or (self.host_mass, self.host_mass)
+
+    @property
+    def plays_roulette(self) -> bool:
+        """Whoever wants every subhalo inside a radius wants the tree's own weights too."""
+        return self.roulette and self.whole_within is None
 
     @model_validator(mode="after")
     def _resolved(self) -> Self:
-        if self.resolution > 0.01 * self.host_mass:
+        if self.resolution > 0.01 * self.host_masses[0]:
             raise ValueError("resolution is over 1% of host_mass. Lower it.")
+        if self.host_mass_range and self.host_mass != type(self).model_fields["host_mass"].default:
+            raise ValueError("host_mass and host_mass_range are both set. Keep one.")
+        if not self.disc and (self.disc_shocks or self.disc_growth != "halo"):
+            raise ValueError("disc_shocks and disc_growth need a disc. Set disc = true as well.")
+        heaviest = self.host_masses[1]
+        if self.lmc and not 0.01 * heaviest <= self.lmc_mass[0] < 0.5 * heaviest:
+            raise ValueError(
+                f"lmc_mass must start between 1% and half of the host's mass, {heaviest:g} Msun."
+            )
         return self
