@@ -1,10 +1,7 @@
 """The results dataset, from which every table and figure is made."""
 
-import functools
 import json
 import operator
-import platform
-from importlib import metadata
 from typing import Any
 
 import dask.array
@@ -17,6 +14,7 @@ from streamgaps.counting.census import EDGES, erkal16_curves
 from streamgaps.counting.job import Job
 from streamgaps.errors import warn
 from streamgaps.files import formats, revisions
+from streamgaps.files.versions import versions
 from streamgaps.physics.numerics.units import Floats
 from streamgaps.physics.ring.counting import DEPTH_BINS, EXACT_SLOTS, SIZE_CLASSES
 from streamgaps.populations.dataset import Variable
@@ -83,7 +81,6 @@ _STREAM_UNITS = {
     "gamma": "1",
     "dispersion": "km/s",
 }
-_PACKAGES = ("streamgaps", "dask", "distributed", "numba", "numpy", "scipy", "xarray", "zarr")
 
 
 def gaps_above_minimum(tally: Tally, job: Job) -> Histogram:
@@ -219,7 +216,7 @@ def _dataset(values: dict[str, Any], job: Job, done: Ledger) -> xr.Dataset:
         "headline": json.dumps({"stream": recipe.streams[shown].name, **job.headline}),
         "configuration": recipe.model_dump_json(),
         "revisions": json.dumps(job.revisions),
-        "versions": json.dumps(_versions()),
+        "versions": json.dumps(versions()),
     }
     return xr.Dataset(variables, _coordinates(job, done), attributes)
 
@@ -276,10 +273,3 @@ def _coordinates(job: Job, done: Ledger) -> dict[str, Any]:
     )
     coordinates["gap_size_upper"] = ("gap_size", edges[1:], {"units": "deg"})
     return coordinates
-
-
-@functools.cache
-def _versions() -> dict[str, str]:
-    return {"python": platform.python_version()} | {
-        name: metadata.version(name) for name in _PACKAGES
-    }

@@ -8,7 +8,7 @@ import json
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
-Revisions = Mapping[str, int]
+Revisions = dict[str, int]
 
 
 class Change(NamedTuple):

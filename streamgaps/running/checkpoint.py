@@ -38,9 +38,16 @@ _DAMAGE = (
 )
 
 
-class _Part(NamedTuple):
-    identity: dict[str, Any]
+class _Origin(NamedTuple):
+    """What made some sums. Those of another origin are never added to them."""
+
+    kind: str
     revisions: Revisions
+    identity: dict[str, Any]
+
+
+class _Part(NamedTuple):
+    origin: _Origin
     target: Block
     done: Ledger
     tally: Tally
@@ -53,9 +60,10 @@ class Checkpoint:
         identity: dict[str, Any],
         target: Block,
         physics: Revisions | None = None,
+        kind: str = "run",
     ) -> None:
         self.target = target  # the step of work in hand, which a resumed run must finish first
-        self._out, self._identity, self._revisions = folder, identity, physics or {}
+        self._out, self._origin = folder, _Origin(kind, physics or {}, identity)
         self.paths = _places(folder / CHECKPOINT)
         self._unsaved, self._turn, self._failing = Sums(), 0, False
         self._opened = time.monotonic()
@@ -74,7 +82,7 @@ class Checkpoint:
         sums = Sums()
         for path in self.paths:
             if part := self._read(path):
-                self._check(part)
+                self._check(part.origin)
                 if any(sums.done.missing(block) != [block] for block in part.done):
                     self._discard(path, "it repeats another part's work")
                     continue
@@ -101,9 +109,7 @@ class Checkpoint:
         sums.add(self._unsaved.done, self._unsaved.tally)
         try:
             with uninterrupted():
-                _write(
-                    path, _Part(self._identity, self._revisions, self.target, sums.done, sums.tally)
-                )
+                _write(path, _Part(self._origin, self.target, sums.done, sums.tally))
                 self._unsaved, self._turn, self._failing = Sums(), self._turn + 1, False
         except OSError as error:
             if not self._failing:
@@ -134,14 +140,19 @@ class Checkpoint:
         names = (path.with_suffix(".damaged" + f"-{k}" * (k > 1)) for k in itertools.count(1))
         path.replace(next(name for name in names if not os.path.lexists(name)))
 
-    def _check(self, saved: _Part) -> None:
-        if changes := revisions.clashes(saved.revisions, self._revisions):
+    def _check(self, saved: _Origin) -> None:
+        if saved.kind != self._origin.kind:
+            raise InputError(
+                f"{self._out} holds the work of `streamgaps {saved.kind}`. Choose another --out, "
+                "or pass --overwrite."
+            )
+        if changes := revisions.clashes(saved.revisions, self._origin.revisions):
             raise InputError(
                 f"{self._out} holds sums from another revision of the physics, which cannot be "
                 f"added to this run's:\n{_listed(changes)}\nAll of it is kept as it was. Choose "
                 "another --out, or pass --overwrite to start again there."
             )
-        if changes := list(differences(saved.identity, self._identity)):
+        if changes := list(differences(saved.identity, self._origin.identity)):
             raise InputError(
                 f"{self._out} holds a run with another model or input:\n{_listed(changes)}\n"
                 "Undo that to resume it, choose another --out, or pass --overwrite."
@@ -178,13 +189,14 @@ def _read(path: Path) -> _Part:
             for name in about["tallies"]
         }
     target, done = _block(about["target"]), Ledger(map(_block, about["done"]))
-    return _Part(about["identity"], about.get("revisions", {}), target, done, tally)
+    # The first release had one kind of work, and recorded no revisions.
+    origin = _Origin(about.get("kind", "run"), about.get("revisions", {}), about["identity"])
+    return _Part(origin, target, done, tally)
 
 
 def _write(path: Path, part: _Part) -> None:
     about = formats.stamp("checkpoint") | {
-        "identity": part.identity,
-        "revisions": dict(part.revisions),
+        **part.origin._asdict(),
         "target": _corners(part.target),
         "done": [_corners(block) for block in part.done],
         "tallies": list(part.tally),

@@ -70,7 +70,7 @@ def resume(folder: Path, work: Work, *, overwrite: bool) -> tuple[Checkpoint, Su
     """The folder's checkpoint, and the sums in it that this work can build on."""
     names = work.files(folder)
     check_folder(folder, names)
-    checkpoint = Checkpoint(folder, work.identity, work.block, work.revisions)
+    checkpoint = Checkpoint(folder, work.identity, work.block, work.revisions, work.kind)
     remove_drafts([*(folder / name for name in (STATUS, *names)), *checkpoint.paths])
     if overwrite:
         return checkpoint, Sums()

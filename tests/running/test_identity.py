@@ -7,6 +7,7 @@ import streamgaps
 from streamgaps import InputError
 from streamgaps.files import disk, revisions
 from streamgaps.files.settings import Settings
+from streamgaps.jobs.ring import RingWork
 from streamgaps.running.identity import differences, identity_of
 
 SMALL = {"population": "erkal16", "trees": 2, "rotations": 5, "profile": "point", "report": False}
@@ -54,6 +55,9 @@ def test_only_what_a_run_uses_blocks_its_resume(tmp_path, client, monkeypatch):
             patch.setitem(revisions.CHANGES, part, revisions.CHANGES[part] + change)
             with pytest.raises(InputError, match=f"{part} was at revision .* It was otherwise"):
                 run()
+    monkeypatch.setattr(RingWork, "kind", "simulate")
+    with pytest.raises(InputError, match="holds the work of `streamgaps run`"):
+        run()
 
 
 @pytest.mark.filterwarnings("error::streamgaps.InputWarning")
