@@ -10,6 +10,7 @@ from streamgaps.physics.numerics.units import Floats, Integers
 
 _SPREADS = {"track": "width", "radial_velocity": "dispersion"}
 _LEAST_FOR_SPREAD = 3
+_LEAST_BAND, _BAND_IN_WIDTHS = 1.5, 5.0
 
 
 def bin_stars(
@@ -47,6 +48,15 @@ def bin_stars(
     return Profile(edges, values, errors, masked, count, progenitor)
 
 
+def usual_band(sky: Mapping[str, Floats], edges: Floats) -> float:
+    """Five times the stream's typical σ in φ2, and at least 1.5°."""
+    index = np.searchsorted(edges, sky["phi1"]) - 1
+    inside = (index >= 0) & (index < len(edges) - 1)
+    index, across = index[inside], sky["track"][inside]
+    width = 1.4826 * np.median(np.abs(across - medians(index, across, len(edges))[index]))
+    return max(_LEAST_BAND, _BAND_IN_WIDTHS * float(width))
+
+
 def medians(index: Integers, angles: Floats, bins: int) -> Floats:
     """Each bin's median angle, by one sort. NaN for an empty bin."""
     count = np.bincount(index, minlength=bins)
@@ -64,18 +74,24 @@ def _moments(
         index, offset, values = index[known], offset[known], values[known]
         noise = None if noise is None else noise[known]
     count = np.bincount(index, minlength=bins).astype(np.float64)
+    weight, total, effective = None, count, count
+    if noise is not None and len(noise):
+        weight = 1.0 / (noise**2 + np.median(noise**2) + 1e-12)
+        total = np.bincount(index, weight, bins).astype(float)
+        effective = total**2 / np.maximum(np.bincount(index, weight**2, bins), 1e-300)
 
     def mean_of(terms: Floats) -> Floats:
-        return np.bincount(index, terms, bins) / np.where(count > 0, count, np.nan)
+        summed = np.bincount(index, terms if weight is None else weight * terms, bins)
+        return summed / np.where(count > 0, total, np.nan)
 
     # The stream's slope across a bin would otherwise pass for width, or for dispersion.
-    degree = int(np.clip(np.count_nonzero(count) // 3, 0, 7))
+    degree = min(int(np.count_nonzero(count)) // 3, 7)
     slope = np.gradient(polynomial(mean_of(values), count, degree))
     values = values - slope[index] * offset
     mean = mean_of(values)
-    freedom = np.where(count >= _LEAST_FOR_SPREAD, count - 1.0, np.nan)
-    variance = np.bincount(index, (values - mean[index]) ** 2, bins) / freedom
-    error = np.sqrt(variance / count)
+    freedom = np.where(count >= _LEAST_FOR_SPREAD, effective - 1.0, np.nan)
+    variance = mean_of((values - mean[index]) ** 2) * effective / freedom
+    error = np.sqrt(variance / effective)
     intrinsic = variance if noise is None else variance - mean_of(noise**2)
     # Where the stars' errors explain all of the scatter, no spread has been measured.
     spread = np.sqrt(np.where(intrinsic > 0, intrinsic, np.nan))

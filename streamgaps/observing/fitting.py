@@ -1,5 +1,7 @@
 """The smooth curves that a profile is compared with."""
 
+import functools
+
 import numpy as np
 from numpy.polynomial.legendre import legvander
 
@@ -10,11 +12,16 @@ from streamgaps.physics.numerics.units import Floats
 LEAST_BASELINE = 0.1
 
 
+@functools.lru_cache(maxsize=256)
+def _basis(bins: int, degree: int) -> Floats:
+    return np.asarray(legvander(np.linspace(-1.0, 1.0, bins), degree), float)
+
+
 def polynomial(values: Floats, weights: Floats, degree: int) -> Floats:
     """The least-squares fit along the last axis, in every bin. NaN values carry no weight."""
     known = np.isfinite(values) & np.isfinite(weights)
     values, weights = np.where(known, values, 0.0), np.where(known, weights, 0.0)
-    basis = legvander(np.linspace(-1.0, 1.0, values.shape[-1]), degree)
+    basis = _basis(values.shape[-1], degree)
     weighted = basis.T * weights[..., None, :]
     normal = weighted @ basis
     # The small ridge gives an answer when fewer bins have data than the fit has terms.
@@ -42,7 +49,7 @@ def baseline(profile: Profile, degree: int, shape: Floats | None = None) -> Floa
         return np.asarray(np.maximum(_by_arm(profile, relative, weights, degree), floor))
 
     if profile.count is None:
-        return shape * fit((shape / profile.errors["density"]) ** 2)
+        return shape * fit((shape / profile.errors.get("density", 1.0)) ** 2)
     # Errors taken from the counts would give the gaps most weight. These steps reach the Poisson
     # likelihood's maximum instead.
     best = fit(shape)

@@ -14,8 +14,7 @@ def find_gaps(
 ) -> Records:
     """One stream's gaps, in order. `correlation` is that of the density's errors between bins."""
     density = profile.values["density"]
-    counted = profile.count is not None
-    error = np.sqrt(baseline / profile.step) if counted else profile.errors["density"]
+    error = profile.noise(baseline)
     known = np.isfinite(baseline) & np.isfinite(density)
     window = _window(observing.least_size / profile.step)
     with np.errstate(invalid="ignore"):
@@ -31,7 +30,7 @@ def find_gaps(
         noise = error[inside]
         spread = noise if correlation is None else correlation[inside, inside] @ noise
         significance = (baseline[inside] - density[inside]).sum() / np.sqrt(noise @ spread)
-        if significance >= observing.significance:
+        if not significance < observing.significance:  # a table without errors has none
             deepest = first + np.argmin(running[inside])
             size = (last - first) * profile.step
             gaps.append((profile.centres[deepest], size, running[deepest], significance))

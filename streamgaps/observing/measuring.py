@@ -1,7 +1,7 @@
 """From a profile to its spectra and gaps: one path for simulated streams and real ones."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +11,8 @@ from streamgaps.observing.profile import Profile
 from streamgaps.observing.settings import DEGREES, Observing
 from streamgaps.observing.spectra import Spectra
 from streamgaps.physics.numerics.units import Floats, Integers, Records
+
+_NOISE_DRAWS = 1000
 
 
 @dataclass(frozen=True)
@@ -52,3 +54,29 @@ def measure_profile(
     fit, left = fluctuations(profile, observing, smooth)
     gaps = find_gaps(profile, fit, observing, correlation)
     return Seen(profile, fit, Spectra.of(left, profile.length), gaps)
+
+
+def noise_spectra(profile: Profile, observing: Observing, correlation: Floats) -> dict[str, Floats]:
+    """The median power of the errors alone, about the baseline. NaN without errors."""
+    generator, bins = np.random.default_rng(0), len(profile.masked)
+    fit = baseline(profile, DEGREES[observing.baseline])
+    values = {}
+    for name, value in profile.values.items():
+        noise = correlated_noise(generator, (_NOISE_DRAWS, bins), correlation)
+        centre = fit if name == "density" else 0.0 * value
+        values[name] = centre + noise * profile.errors.get(name, 0.0)
+    spectra = Spectra.of(
+        fluctuations(replace(profile, values=values), observing)[1], profile.length
+    )
+    return {
+        name: np.median(spectra.power(name), axis=0) * (1.0 if name in profile.errors else np.nan)
+        for name in values
+    }
+
+
+def correlated_noise(
+    generator: np.random.Generator, shape: tuple[int, ...], correlation: Floats
+) -> Floats:
+    """Normal, with unit variance and this correlation along the last axis."""
+    mixing = np.linalg.cholesky(correlation + 1e-9 * np.eye(len(correlation)))
+    return np.asarray(generator.standard_normal(shape) @ mixing.T)

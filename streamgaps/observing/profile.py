@@ -57,6 +57,12 @@ class Profile:
         cut = 0 if self.progenitor is None else int(np.searchsorted(self.centres, self.progenitor))
         return [arm for arm in (slice(0, cut), slice(cut, bins)) if not self.masked[arm].all()]
 
+    def noise(self, baseline: Floats) -> Floats:
+        """The density's error were there no gaps. NaN if the profile came without errors."""
+        if self.count is not None:
+            return np.sqrt(baseline / self.step)
+        return self.errors.get("density", np.full(len(self.masked), np.nan))
+
     def cut(self, bins: slice) -> "Profile":
         first, last, _ = bins.indices(len(self.masked))
         return replace(

@@ -1,8 +1,8 @@
 """Power spectra, in the convention of Bovy, Erkal & Sanders 2017.
 
 The mean is removed, and a one-sided periodogram of the whole length is taken under a Hann window.
-It is scaled as a spectrum and multiplied by the length in degrees, so a wave of amplitude A has
-the power A² L/2. A scale is a wavelength, with no 2π.
+It is scaled as a spectrum and multiplied by L, the degrees from the first bin's centre to the
+last's, so a wave of amplitude A has the power A² L/2. A scale is a wavelength, with no 2π.
 """
 
 from collections.abc import Mapping
@@ -61,4 +61,4 @@ def amplitudes(values: Floats, length: float) -> Complexes:
         kept = (window**2).sum(axis=-1, keepdims=True) / (hann**2).sum()
         modes = np.fft.rfft(window * (values - mean))[..., 1:] / (hann.sum() * np.sqrt(kept))
     sides = np.where(2 * np.arange(1, bins // 2 + 1) == bins, 1.0, 2.0)
-    return np.asarray(modes * np.sqrt(sides * length))
+    return np.asarray(modes * np.sqrt(sides * length * (bins - 1) / bins))

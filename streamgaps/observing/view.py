@@ -8,7 +8,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from streamgaps.errors import InputError
 from streamgaps.observing import spectra
-from streamgaps.observing.binning import bin_stars, medians
+from streamgaps.observing.binning import bin_stars, medians, usual_band
+from streamgaps.observing.masks import longitude, near_progenitor, without_stubs
 from streamgaps.observing.measuring import Seen, measure_profile
 from streamgaps.observing.profile import Flags, Profile
 from streamgaps.observing.settings import Observing
@@ -17,9 +18,6 @@ from streamgaps.streams import Stream, sky
 
 COORDINATES = ("phi1", "track", "distance", "pm_phi1", "pm_phi2", "radial_velocity")
 LEAST_STARS_A_BIN = 5
-LEAST_BINS_AN_ARM = 8
-MASK = 0.25  # kpc each way: a few tidal radii of a globular cluster
-LEAST_BAND, BAND_IN_WIDTHS = 1.5, 5.0
 _FADED = 0.2  # of the median density: the measured range ends here
 _HOLLOW = 0.5  # of the median density: what a dissolved progenitor leaves is masked up to here
 _PHASE_STEPS = 24  # along each arm
@@ -48,8 +46,7 @@ class View:
         source = stream.progenitor
         if source is None:
             raise InputError(f"{stream.name} has no progenitor. Give it one in the recipe.")
-        here = on_sky(source.state, source.frame)
-        centre, seen = float(here["phi1"]), on_sky(stars, source.frame)
+        centre, seen = longitude(source), on_sky(stars, source.frame)
         along = (seen["phi1"] - centre + 180.0) % 360.0 - 180.0
         wrap = (-_reach(-phase, along), _reach(phase, along))
         kept = (phase >= wrap[0]) & (phase <= wrap[1])
@@ -58,20 +55,18 @@ class View:
 
         clear = np.zeros(observing.bins, bool)
         rough = bin_stars(seen, edges, clear, 90.0)
-        band = observing.band or max(LEAST_BAND, BAND_IN_WIDTHS * _width(seen, edges))
-        reach = np.degrees(MASK / here["distance"]) if observing.mask is None else observing.mask
-        masked = (edges[1:] > centre - reach) & (edges[:-1] < centre + reach) & (reach > 0)
+        band = observing.band or usual_band(seen, edges)
+        masked = near_progenitor(source, observing, edges, centre)
         if source.dissolved and observing.mask is None:
             masked |= _hollow(rough, centre)
-        parted = not source.dissolved and edges[0] < centre < edges[-1]
-        for arm in (rough.centres < centre, rough.centres >= centre) if parted else ():
-            masked |= arm & (np.sum(arm & ~masked) < LEAST_BINS_AN_ARM)
-        if np.sum(~masked) < LEAST_BINS_AN_ARM:
+        parted = centre if not source.dissolved and edges[0] < centre < edges[-1] else None
+        masked = without_stubs(masked, edges, parted)
+        if masked.all():
             raise InputError(
                 f"{stream.name}: the mask on its progenitor hides nearly all of its "
                 f"{rough.length:.2g}°. Lower observing.mask, or raise the stream's age."
             )
-        view = cls(observing, source.frame, edges, masked, wrap, band, centre if parted else None)
+        view = cls(observing, source.frame, edges, masked, wrap, band, parted)
         if observing.relative_to_smooth:
             return replace(view, smooth=_smoothed(view.profile(stars, phase)))
         return view
@@ -136,7 +131,7 @@ def _edges(stream: Stream, phi1: Floats, bins: int) -> Floats:
         low, high, near = coarse[filled[0]], coarse[filled[-1] + 1], coarse[1] - coarse[0]
         low = extent[0] if low - extent[0] < near else low
         high = extent[1] if extent[1] - high < near else high
-    stars = np.count_nonzero((inside >= low) & (inside <= high))
+    stars = int(np.count_nonzero((inside >= low) & (inside <= high)))
     if stars < LEAST_STARS_A_BIN * bins:
         more = LEAST_STARS_A_BIN * bins / max(stars, 1)
         raise InputError(
@@ -145,14 +140,6 @@ def _edges(stream: Stream, phi1: Floats, bins: int) -> Floats:
             "or lower observing.bins."
         )
     return np.linspace(low, high, bins + 1)
-
-
-def _width(seen: Mapping[str, Floats], edges: Floats) -> float:
-    """The stream's typical σ in φ2, from the median distance of its stars from the track."""
-    index = np.searchsorted(edges, seen["phi1"]) - 1
-    inside = (index >= 0) & (index < len(edges) - 1)
-    index, across = index[inside], seen["track"][inside]
-    return float(1.4826 * np.median(np.abs(across - medians(index, across, len(edges))[index])))
 
 
 def _hollow(profile: Profile, centre: float) -> Flags:

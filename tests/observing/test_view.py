@@ -58,13 +58,13 @@ def test_profiles_recover_what_was_put_in(rng):
 
 @pytest.mark.parametrize("bins", [23, 64])
 def test_spectra_follow_scipys_periodogram(rng, bins):
-    first, second = rng.normal(size=(2, bins))
+    (first, second), span = rng.normal(size=(2, bins)), 46 - 46 / bins
     ours = Spectra.of({"a": first, "b": second}, 46.0)
     wavenumbers, cross = signal.csd(first, second, fs=bins / 46, scaling="spectrum", nperseg=bins)
     assert ours.scales == pytest.approx(1 / wavenumbers[1:])
-    assert ours.cross("a", "b") == pytest.approx(46 * cross[1:])
+    assert ours.cross("a", "b") == pytest.approx(span * cross[1:])
     _, power = signal.periodogram(first, window="hann", scaling="spectrum")
-    assert ours.power("a") == pytest.approx(46 * power[1:])
+    assert ours.power("a") == pytest.approx(span * power[1:])
 
 
 def test_shot_noise_keeps_its_level_under_a_mask(rng):
