@@ -17,8 +17,11 @@ if TYPE_CHECKING:
         distribution,
         flyby,
         forecast,
+        infer,
         ingest,
         likelihood,
+        measure,
+        mock_observation,
         open_population,
         open_results,
         predict,
@@ -26,6 +29,8 @@ if TYPE_CHECKING:
         simulate,
         simulator,
         stream_simulator,
+        survey_forecast,
+        training_set,
     )
 
 __all__ = [
@@ -38,8 +43,11 @@ __all__ = [
     "figures",
     "flyby",
     "forecast",
+    "infer",
     "ingest",
     "likelihood",
+    "measure",
+    "mock_observation",
     "open_population",
     "open_results",
     "predict",
@@ -47,6 +55,8 @@ __all__ = [
     "simulate",
     "simulator",
     "stream_simulator",
+    "survey_forecast",
+    "training_set",
 ]
 
 

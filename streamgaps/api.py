@@ -24,6 +24,8 @@ from streamgaps.inference.likelihood import compare as compare_with
 from streamgaps.inference.mocks import Simulator
 from streamgaps.inference.survey import survey_of
 from streamgaps.jobs import flybys, simulating
+from streamgaps.jobs.inferring import infer, mock_observation, survey_forecast, training_set
+from streamgaps.jobs.measuring import measure
 from streamgaps.jobs.populating import save_population
 from streamgaps.jobs.ring import RingWork, prepare
 from streamgaps.populations import find_population, population_in_memory, store
@@ -44,8 +46,11 @@ __all__ = [
     "distribution",
     "flyby",
     "forecast",
+    "infer",
     "ingest",
     "likelihood",
+    "measure",
+    "mock_observation",
     "open_population",
     "open_results",
     "predict",
@@ -53,6 +58,8 @@ __all__ = [
     "simulate",
     "simulator",
     "stream_simulator",
+    "survey_forecast",
+    "training_set",
 ]
 
 PathLike = str | os.PathLike[str]

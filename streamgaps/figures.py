@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from streamgaps.errors import InputError
 from streamgaps.headline import checked_case, is_simulation, whole
 from streamgaps.inference.selection import StreamFinder
-from streamgaps.report import inference_charts, simulation_charts, sky_charts
+from streamgaps.report import inference_charts, observed_charts, simulation_charts, sky_charts
 from streamgaps.report.charts import Chart, draw
 
 __all__ = [
@@ -25,6 +25,8 @@ __all__ = [
     "forecast",
     "likelihood",
     "mass_function",
+    "observed_profiles",
+    "posterior",
     "radial_distribution",
     "sizes_by_mass",
     "sizes_by_profile",
@@ -125,6 +127,18 @@ def stream_profiles(simulation: xr.Dataset, **chosen: Any) -> Figure:
 def stream_spectra(simulation: xr.Dataset, **chosen: Any) -> Figure:
     """Their power spectra, beside those with no perturbers, from what `simulate` returns."""
     return _simulated("spectra", simulation, chosen)
+
+
+def observed_profiles(measured: xr.Dataset) -> Figure:
+    """An observed stream's profiles, baseline and gaps, from what `measure` returns."""
+    _require(measured, "noise_power", "measure")
+    return observed_charts.profiles(measured).figure
+
+
+def posterior(inferred: xr.Dataset) -> Figure:
+    """Each stream's posterior and the joint one, from what `infer` returns."""
+    _require(inferred, "cumulative", "infer")
+    return observed_charts.posterior(inferred).figure
 
 
 def _simulated(name: str, results: xr.Dataset, chosen: dict[str, Any]) -> Figure:
