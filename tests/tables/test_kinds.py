@@ -92,6 +92,8 @@ def test_the_saved_files(name, expected):
         f"{HEADER}\n# -,,pc,Myr\nHeron,15,8000,2500\n",
         f"# radius,length,age: kpc\n# oldest age = 1e10 yr\n{HEADER}\nHeron,15,8,2.5\n",
         "name radius length age source\nHeron 15 8 2.5 Smith et al. 2020\n",
+        f"# radius: from the centre in pc\n# age -- of it (Myr)\n{HEADER}\nHeron,15000,8,2500\n",
+        f"# VizieR\n{HEADER}\n,kpc,[pc],Gyr\n--,--,--,--\nHeron,15,3.903089986991944,2.5\n",
         "name radius length age\n kpc pc Myr\nHeron 15 8000 2500\n",
         "#name radius (kpc) length (pc) age (Myr) rank\nHeron 15 8000 2500 3 # new\n",
         "Stream name radius kpc length pc age\nHeron 15 8000 2.5\n",
@@ -273,3 +275,15 @@ def test_published_tables_read_as_pandas_reads_them(shared):
         for name in frame.columns[-1:]:
             table = read_columns(path, {name: Column("", blanks=True)})
             np.testing.assert_allclose(table[name], frame[name], rtol=1e-12, err_msg=path.name)
+
+
+def test_a_table_of_streams_may_give_orbits(saved):
+    sky = "229.02,-0.11,21900,-2.73,-2.65,-58.6"
+    header = "name,age,RA,Dec,distance [pc],pmra,pmdec,RV,mass [1e3 Msun],radius,length"
+    (stream,) = read_streams(saved(f"{header}\nMine,4,{sky},20,,\n"))
+    assert (stream.progenitor.distance, stream.progenitor.mass) == (21.9, 2e4)
+    assert stream.radius == pytest.approx(np.linalg.norm(stream.progenitor.state[:3]))
+    with pytest.raises(InputError, match=r"row 2: there is no radius or length.*lacks mass"):
+        read_streams(saved(f"{header}\nMine,4,{sky},,,\n"))
+    with pytest.warns(InputWarning, match="row 2: the orbit of Mine lacks mass"):
+        assert read_streams(saved(f"{header}\nMine,4,{sky},,15,8\n"))[0].progenitor is None

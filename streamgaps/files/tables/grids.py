@@ -9,7 +9,7 @@ import numpy as np
 from streamgaps.errors import InputError
 from streamgaps.files.tables.headings import key, trimmed
 from streamgaps.files.tables.numbers import is_number
-from streamgaps.files.tables.units import is_no_unit, is_unit
+from streamgaps.files.tables.units import is_no_unit, is_unit, with_logarithms
 
 # A row's number as the user's editor or spreadsheet shows it, and its cells.
 Row = tuple[int, list[str]]
@@ -60,6 +60,8 @@ def grid_of(
             data.append(cells + [""] * (width - len(cells)))
             if most_rows and len(data) > most_rows:
                 break
+    if any("VizieR" in line for line in comments):
+        units = with_logarithms(units)
     return Grid(
         header,
         units,

@@ -143,7 +143,7 @@ class Wanted:
             alike = [one for name in absent for one in spare if self._likeness(one, name)]
             nearest = suggestion(absent[0], spare).partition("Choose")[0]
             hint = f"Is it {alike[0]!r}? " if alike else nearest.replace("Did you mean", "Is it")
-            others = self.columns[absent[0]].stand_ins
+            others = () if alike else self.columns[absent[0]].stand_ins
             choice = (
                 f" In place of {absent[0]} it may have {' or '.join(others)}." if others else ""
             )

@@ -12,7 +12,9 @@ _LIST = re.compile(r"(all )?units?\b", re.I)
 _MULTIPLE = re.compile(r"1(\.0*)?e\+?\d+|10\^\S+", re.I)
 # After any other word, a name is another quantity's: "host mass", "half-light radius".
 _OPENING = r"(?:^|[,;:./(]|\b(?:and|all|the|with|stream|subhalo)\s)\s*"
-_JOINT = r"\s*(?:(?P<sure>(?:(?:is|are|given)\s+)*in\s+(?:units of\s+)?|(?::[\w ]*?)?[\[(])|[:=\s])"
+_EXPLANATION = r"(?:(?::|-+\s)(?:(?!\band\b)[\w -])*?)?"
+_IN = r"(?:(?:is|are|given)\s+)*\bin\s+(?:units of\s+)?"
+_JOINT = rf"\s*(?:(?P<sure>{_EXPLANATION}(?:{_IN}|[\[(]))|[:=\s])"
 _MOST_WORDS = 5  # of one unit
 
 

@@ -12,6 +12,7 @@ import numpy as np
 from streamgaps.errors import InputError
 from streamgaps.files.tables.grids import Cells, Grid
 from streamgaps.files.tables.headings import trimmed
+from streamgaps.files.tables.units import with_logarithms
 
 _CLASSES = {
     "pandas": "DataFrame",
@@ -169,7 +170,7 @@ def _grid(columns: list[Named], origin: str) -> Grid:
         )
     return Grid(
         [trimmed(name) for name, _, _ in flat],
-        ["" if unit is None else str(unit) for _, unit, _ in flat],
+        with_logarithms(["" if unit is None else str(unit) for _, unit, _ in flat]),
         max(lengths, default=0),
         lambda place: _cells(flat[place][2]),
     )

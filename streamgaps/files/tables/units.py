@@ -69,6 +69,17 @@ def is_no_unit(text: str) -> bool:
     return bool(_NONE.fullmatch(text.strip().strip("[]()")))
 
 
+def with_logarithms(units: list[str]) -> list[str]:
+    """In VizieR's tables, a unit in brackets among bare ones is that of a logarithm.
+
+    >>> with_logarithms(["kpc", "[Msun]"]), with_logarithms(["[kpc]", "[Msun]"])
+    (['kpc', 'dex(Msun)'], ['[kpc]', '[Msun]'])
+    """
+    if all(unit.startswith("[") or is_no_unit(unit) for unit in units):
+        return units
+    return [re.sub(r"^\[(.*\w.*)\]$", r"dex(\1)", unit) for unit in units]
+
+
 @functools.lru_cache(maxsize=4096)
 def is_unit(text: str) -> bool:
     """Whether the text is plainly a unit, and nothing else.
