@@ -70,7 +70,7 @@ class Remarks:
         mention = re.compile(
             rf"{_OPENING}(?:{word})(?:e?s)?\b(?={listed}{_JOINT}(?P<rest>.*))", re.I
         )
-        found = {}
+        found: dict[str, None] = {}
         for match in (one for line in self._lines for one in mention.finditer(line)):
             words = _CLAUSE_END.split(match["rest"].replace("(comoving)", "comoving"))[0].split()
             runs = (" ".join(words[:count]) for count in range(_MOST_WORDS, 0, -1))

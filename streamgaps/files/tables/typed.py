@@ -188,7 +188,7 @@ def _cells(column: Any) -> Cells:
             return values
         if values.dtype.kind == "f":
             return np.where(mask, np.nan, values)
-    hidden = np.broadcast_to(mask, values.shape).reshape(len(values), -1).any(axis=1).tolist()
+    hidden = np.broadcast_to(mask, len(values)) if values.ndim == 1 else np.zeros(len(values))
     return ["" if gone else _text(cell) for cell, gone in zip(values.tolist(), hidden, strict=True)]
 
 
