@@ -95,7 +95,7 @@ def test_names_as_people_type_them(typed, name):
 def test_every_stream_is_found_by_its_own_name_and_is_physical():
     entries = catalogue(250)
     assert [Stream.model_validate(entry.name) for entry in entries] == [
-        Stream(**entry.settings) for entry in entries
+        Stream(**entry.settings | {"counted": True}) for entry in entries
     ]
     values = pd.DataFrame([entry.values for entry in entries])
     assert values["gamma"].between(1, 2).all()
@@ -104,7 +104,7 @@ def test_every_stream_is_found_by_its_own_name_and_is_physical():
 
 
 def test_synthetic_streams_are_marked_and_follow_the_real_ones():
-    real = [entry for entry in real_streams() if "placeholder" not in entry.flags]
+    real = [entry for entry in real_streams() if entry.confirmed]
     made = catalogue(3000)[len(real_streams()) :]
     assert all(
         entry.name.startswith("synthetic-") and entry.settings["synthetic"] for entry in made

@@ -8,8 +8,9 @@ import xarray as xr
 
 from streamgaps.cli.display import console, counts_table, show_rows
 from streamgaps.headline import Case, headline, without
+from streamgaps.inference.sums import usual_streams
 from streamgaps.phrases import with_error
-from streamgaps.report.ranking import sums
+from streamgaps.report.ranking import cautions, sums
 
 Counts = tuple[xr.DataArray, xr.DataArray]  # and their errors
 
@@ -30,6 +31,8 @@ def show_answer(results: xr.Dataset, *, everything: bool = False) -> None:
     case = without(chosen, "stream")
     for index, (subject, counts) in enumerate(subjects.items()):
         _say(_in_words(subject, counts, case, size, in_full=index == 0))
+        if index == 0 and (lines := cautions(results, chosen)):
+            _say(" ".join(lines))
     if everything:
         _show_everything(results, size)
         return
@@ -38,7 +41,9 @@ def show_answer(results: xr.Dataset, *, everything: bool = False) -> None:
     _show(f"{subject}: expected gaps above {size}", counts, case, "threshold")
     if results.sizes["dark_matter"] > 1:
         _show(f"{subject}: by dark matter", counts, case, "dark_matter")
-    if (streams := results.sizes["stream"]) > 1:
+    if results.sizes["stream"] > 1:
+        results = results.isel(stream=usual_streams(results))
+        streams = results.sizes["stream"]
         order = np.argsort(-results["count"].sel(case).values, kind="stable")
         most = results[["count", "error"]].isel(stream=order[:_MOST_STREAMS])
         title = f"The {_MOST_STREAMS} with the most gaps" if streams > _MOST_STREAMS else "Streams"

@@ -8,19 +8,23 @@ import xarray as xr
 
 from streamgaps.cli.display import console, say, show_rows
 from streamgaps.cli.settings import items
-from streamgaps.files.disk import make_folder, write_text
+from streamgaps.files import ours
 from streamgaps.inference import counts, likelihood
 from streamgaps.inference.forecast import forecast as forecast_of
 from streamgaps.inference.selection import StreamFinder
+from streamgaps.inference.sums import label
 from streamgaps.inference.survey import survey_of
 from streamgaps.report import inference_charts as charts
 from streamgaps.report import inference_tables as tables
-from streamgaps.report.folder import RESULTS, open_results
+from streamgaps.report import ranking
+from streamgaps.report.folder import RESULTS, chart_files, open_results
 from streamgaps.report.page import save_chart
 
 
 def forecast(options: argparse.Namespace) -> None:
     results, screen = open_results(options.folder), console()
+    figures = chart_files("forecast", "counts_by_dark_matter", "count_distribution")
+    folder = _folder(options, "forecast", ["models.csv", *figures])
     general = {key: getattr(options, key) for key in ("threshold", "least_size", "background")}
     selection: list[Any] = [general, *filter(None, [options.selection])]
     surveys = [
@@ -28,14 +32,15 @@ def forecast(options: argparse.Namespace) -> None:
         for streams in _sets_of_streams(results, options)
     ]
     answers = [forecast_of(survey) for survey in surveys]
-    for answer in answers:
+    for survey, answer in zip(surveys, answers, strict=True):
         screen.print(f"\n{answer.attrs['description']}", style="bold", soft_wrap=True)
         show_rows(tables.forecast_rows(answer))
         screen.print(tables.scatter_in_words(answer))
+        for line in ranking.survey_cautions(results, survey):
+            screen.print(line, markup=False)
     screen.print(f"\n{tables.FORECAST_NOTE}")
 
-    folder = _folder(options, "forecast")
-    write_text(folder / "models.csv", tables.as_table(answers[0], "dark_matter"))
+    ours.write_text(folder / "models.csv", tables.as_table(answers[0], "dark_matter"))
     for name, chart in (
         ("forecast", charts.forecast(answers[0])),
         ("counts_by_dark_matter", charts.counts_by_dark_matter(answers[0])),
@@ -46,8 +51,10 @@ def forecast(options: argparse.Namespace) -> None:
 
 
 def compare(options: argparse.Namespace) -> None:
+    results = open_results(options.folder)
+    folder = _folder(options, "compare", ["models.csv", "limits.csv", *chart_files("likelihood")])
     survey, seen = likelihood.observe(
-        open_results(options.folder),
+        results,
         options.observed,
         {"background": options.background},
         profile=options.profile,
@@ -60,27 +67,28 @@ def compare(options: argparse.Namespace) -> None:
     for line in tables.limits_in_words(answer):
         screen.print(line, soft_wrap=True)
 
-    folder = _folder(options, "compare")
-    write_text(folder / "models.csv", tables.as_table(answer, "dark_matter"))
-    write_text(folder / "limits.csv", tables.as_table(answer, "family"))
+    ours.write_text(folder / "models.csv", tables.as_table(answer, "dark_matter"))
+    ours.write_text(folder / "limits.csv", tables.as_table(answer, "family"))
     save_chart(charts.likelihood(answer), "likelihood", folder)
     say(f"\nThe tables and their figure are in {folder}")
 
 
 def _sets_of_streams(results: xr.Dataset, options: argparse.Namespace) -> list[list[str]]:
-    """The real streams, and then all of them if some are synthetic."""
+    """The real streams, and then with the synthetic ones if there are some."""
     if options.streams:
         finder = StreamFinder(results["stream"].values.tolist())
         names = [finder.require(name, "--stream") for name in items(options.streams, "streams")]
         results = results.sel(stream=list(dict.fromkeys(names)))
+    elif not options.unconfirmed and (counted := label(results, "counted", True)).any():
+        results = results.isel(stream=counted)
     if options.unflagged:
         results = results.isel(stream=results["stream_flags"].values == "")
     every, real = results["stream"].values, ~results["stream_synthetic"].values
     return [every[real].tolist()] * int(0 < real.sum() < len(real)) + [every.tolist()]
 
 
-def _folder(options: argparse.Namespace, name: str) -> Path:
+def _folder(options: argparse.Namespace, name: str, files: list[str]) -> Path:
     run = options.folder.parent if options.folder.name == RESULTS else options.folder
     folder: Path = options.out or run / name
-    make_folder(folder)
+    ours.check(folder, files)
     return folder

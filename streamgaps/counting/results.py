@@ -12,6 +12,7 @@ from dask.delayed import Delayed
 
 from streamgaps.counting.census import EDGES, erkal16_curves
 from streamgaps.counting.job import Job
+from streamgaps.counting.on_stream import gaps_on_stream
 from streamgaps.errors import warn
 from streamgaps.files import formats, revisions
 from streamgaps.files.versions import versions
@@ -39,6 +40,7 @@ VARIABLES = {
     "sampling_error": Variable(CASES, "1", "part of error that more rotations would remove"),
     "population_error": Variable(CASES, "1", "part of error that only more trees would remove"),
     **_with_error("total", KINDS, "count, summed over the streams"),
+    **_with_error("count_on_stream", CASES, "count, with only the share of each gap that fits"),
     **_with_error("count_by_mass", (*CASES, "mass_decade"), "count, by the subhalo's bound mass"),
     **_with_error("count_by_size", (*CASES, "gap_size"), "expected gaps in each bin of size"),
     **_with_error(
@@ -57,6 +59,7 @@ VARIABLES = {
         "encounters", ("stream", "dark_matter"), "expected encounters that pass the kick cut"
     ),
     **_with_error("total_real", KINDS, "count, summed over the streams that are not synthetic"),
+    **_with_error("total_counted", KINDS, "total_real, less candidates, duplicates and the like"),
     **_with_error(
         "speeds", ("stream", "relative_speed"), "expected close flybys in each bin of speed"
     ),
@@ -80,6 +83,8 @@ _STREAM_UNITS = {
     "speed": "km/s",
     "gamma": "1",
     "dispersion": "km/s",
+    "age_error": "Gyr",
+    "dispersion_error": "km/s",
 }
 
 
@@ -112,6 +117,8 @@ def finalise(tally: Tally, job: Job, done: Ledger) -> dict[str, Floats]:
     add("total", above)
     real = np.array([not stream.synthetic for stream in job.recipe.streams])
     add("total_real", above.where(real[above.index("stream")]))
+    counted = real & [stream.counted for stream in job.recipe.streams]
+    add("total_counted", above.where(counted[above.index("stream")]))
     add("count_by_mass", above)
     bins = {axis: len(edges) - 1 for axis, edges in EDGES.items()}
     axes = {"stream": len(real), "relative_speed": bins["relative_speed"], "tree_group": groups}
@@ -127,6 +134,9 @@ def finalise(tally: Tally, job: Job, done: Ledger) -> dict[str, Floats]:
     gaps = _per_stream(tally, "gaps", job.gap_axes, job)
     add("count_by_size", gaps)
     add("histogram", gaps)
+    values["count_on_stream"], values["count_on_stream_error"] = gaps_on_stream(
+        gaps, CASES, realisations, counts.mean, job
+    )
     add("encounters", _per_stream(tally, "encounters", job.encounter_axes, job))
     by_depth = _per_stream(tally, "depths", job.depth_axes, job)
     values["count_by_depth"] = by_depth.dense() / max(done.area, 1)
@@ -235,7 +245,12 @@ def _coordinates(job: Job, done: Ledger) -> dict[str, Any]:
     for name, units in _STREAM_UNITS.items():
         values = [getattr(stream, name) for stream in recipe.streams]
         coordinates[f"stream_{name}"] = ("stream", values, {"units": units})
-    for name, kind in (("synthetic", bool), ("age_estimated", bool), ("flags", object)):
+    for name, kind in (
+        ("counted", bool),
+        ("synthetic", bool),
+        ("age_estimated", bool),
+        ("flags", object),
+    ):
         coordinates[f"stream_{name}"] = (
             "stream",
             np.array([getattr(stream, name) for stream in recipe.streams], kind),

@@ -12,6 +12,7 @@ from scipy.interpolate import PchipInterpolator
 from streamgaps.errors import InputError, warn
 from streamgaps.headline import Case, checked_case, whole
 from streamgaps.inference.selection import Cut, Rules, StreamFinder, cuts_for, read_rules
+from streamgaps.inference.sums import usual_streams
 
 _SIZE_STEPS = 64
 _REDRAWS = 32
@@ -101,7 +102,7 @@ def survey_of(
     observed: Rules | None = None,
     **chosen: Any,
 ) -> Survey:
-    """Of the `observed` streams, or of `streams`, or else of the real ones if there are any."""
+    """Of the `observed` streams, or of `streams`, or else of the confirmed real ones."""
     results = whole(results)
     case, names = checked_case(results, chosen), results["stream"].values.tolist()
     finder = StreamFinder(names)
@@ -116,8 +117,7 @@ def survey_of(
     if observed is not None:
         streams = [str(rule.stream) for _, rule in observed]
     if streams is None:
-        synthetic = results["stream_synthetic"].values
-        kept = list(np.array(names, object)[~synthetic | synthetic.all()])
+        kept = results["stream"].values[usual_streams(results)].tolist()
     else:
         asked = [streams] if isinstance(streams, str) else streams
         kept = list(dict.fromkeys(finder.require(name, "streams") for name in asked))

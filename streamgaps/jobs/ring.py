@@ -62,7 +62,8 @@ class RingWork(Work):
         self._planner = Planner(job, population)
         self.block, self.open_ended = job.block, bool(job.recipe.precision)
         real = np.array([not stream.synthetic for stream in job.recipe.streams])
-        self._shown = real if real.any() else ~real  # the two kinds are never summed unseen
+        counted = real & [stream.counted for stream in job.recipe.streams]
+        self._shown = next(some for some in (counted, real, ~real) if some.any())  # as the report
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -102,7 +103,7 @@ class RingWork(Work):
     @property
     def labels(self) -> dict[str, Any]:
         recipe, profiles = self._job.recipe, list(self._job.profiles)
-        kind = "" if self._shown.all() else " real"
+        kind = "" if self._shown.all() else " confirmed"
         kind = " synthetic" if all(stream.synthetic for stream in recipe.streams) else kind
         streams = (
             recipe.streams[0].name

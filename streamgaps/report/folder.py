@@ -112,9 +112,11 @@ def _first_revisions(results: xr.Dataset, store: Path) -> dict[str, int]:
 def counts_csv(results: xr.Dataset) -> str:
     dims = results["count"].dims
     labels = itertools.product(*(results[dim].values.tolist() for dim in dims))
-    values = zip(results["count"].values.flat, results["error"].values.flat, strict=True)
+    # Results from earlier releases lack these two.
+    later = [name for name in ("count_on_stream", "count_on_stream_error") if name in results]
+    values = zip(*(results[name].values.flat for name in ("count", "error", *later)), strict=True)
     rows = (
-        [stream, *kind, *value, model]
+        [stream, *kind, *value[:2], model, *value[2:]]
         for (stream, model, *kind), value in zip(labels, values, strict=True)
     )
-    return as_csv(["stream", *map(str, dims[2:]), "count", "error", "dark_matter"], rows)
+    return as_csv(["stream", *map(str, dims[2:]), "count", "error", "dark_matter", *later], rows)

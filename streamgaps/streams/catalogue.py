@@ -10,60 +10,89 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from streamgaps.streams.progenitor import SKY_COLUMNS, from_columns
+
 VALUES = ("radius", "length", "age", "speed", "gamma", "dispersion")
+_BESIDE = ("mean_distance", "width")
+_FIT = ("track_offset", "length_ratio", "width_ratio", "velocity_offset")
+# Of catalogue.csv, which tools/derive_catalogue.py writes. docs/streams.md explains them.
+COLUMNS = (
+    *("name", *VALUES, *(f"{key}_basis" for key in VALUES), "flags", "reference", "standing"),
+    *(*_BESIDE, "member_dispersion", *SKY_COLUMNS, *_FIT),
+    *(f"{key}_basis" for key in (*_BESIDE, "mass")),
+    *(f"{key}_{part}" for part in ("error", "source") for key in (*VALUES, *_BESIDE, "mass")),
+    "track",
+)
+CONFIRMED = "confirmed"  # the standing of the streams that sums and forecasts take
 MOST_STREAMS = 100_000
 SYNTHETIC = "synthetic-"
 _SCATTER = 0.1  # dex, about the real stream that a synthetic one is drawn from
 
-# Erkal, Belokurov, Bovy & Sanders 2016: radius, length, age and speed. These six keep their
-# published values, and the paper's γ and dispersion, wherever they are named.
-PUBLISHED = {
-    "Pal5": ("Pal 5", 13.0, 9.0, 3.4, 220.0),
-    "GD-1": ("GD-1", 19.0, 9.0, 7.7, 220.0),
-    "Tri-Pis": ("Tri/Psc", 40.0, 12.0, 9.3, 190.0),
-    "AAU-ATLAS": ("ATLAS", 22.0, 6.0, 2.1, 220.0),
-    "Phoenix": ("Phoenix", 19.0, 4.0, 1.8, 220.0),
-    "Styx": ("Styx", 45.0, 50.0, 13.0, 190.0),
-}
-_PROGENITORS = {
-    "Pal 5": {
-        "ra": 229.022, "dec": -0.112, "distance": 20.6,
-        "pmra": -2.73, "pmdec": -2.654, "radial_velocity": -58.6,
-        "mass": 2e4, "age": 4.0,
-        "pole": (138.95, 53.78), "origin": (229.0, 0.036), "extent": (-7.1, 16.3),
-    },
-    "GD-1": {
-        "ra": 149.1968, "dec": 36.3167, "distance": 7.807,
-        "pmra": -5.5185, "pmdec": -12.4877, "radial_velocity": -14.88,
-        "mass": 2e4, "age": 4.0, "dissolved": 0.5,
-        "pole": (34.5987, 29.7331), "origin": (200.0, 59.4504), "extent": (-90.0, 10.0),
-    },
-}  # fmt: skip
 _OTHER_NAMES = {
-    "Tri-Pis": ("Triangulum", "Triangulum/Pisces", "Pisces"),
-    "OmegaCen-Fimbulthul": ("Omega Centauri",),
+    "AAU-ATLAS": ("ATLAS-Aliqa Uma",),
+    "Tri-Pis": ("Triangulum", "Triangulum/Pisces", "Pisces", "NGC 5824"),
+    "OmegaCen-Fimbulthul": ("Omega Centauri", "NGC 5139"),
     "Sagittarius": ("Sgr",),
     "TucanaIII": ("Tucana 3", "Tuc III", "Tuc 3"),
     "LMS-1": ("Wukong",),
+    "M2": ("NGC 7089",),
+    "M3-Svol": ("NGC 5272",),
+    "M5": ("NGC 5904",),
+    "M30": ("NGC 7099",),
+    "M68-Fjorm": ("NGC 4590",),
+    "M92": ("NGC 6341",),
 }
 
 
 class Entry(NamedTuple):
-    name: str
-    values: dict[str, float]
-    basis: dict[str, str]  # of each value: measured, published, estimated or synthetic
-    flags: str
-    reference: str
-    aliases: tuple[str, ...] = ()
+    cells: dict[str, Any]  # by column, less those that are empty
+
+    @property
+    def name(self) -> str:
+        return str(self.cells["name"])
+
+    @property
+    def values(self) -> dict[str, float]:
+        return {key: self.cells[key] for key in VALUES}
+
+    @property
+    def basis(self) -> dict[str, str]:
+        """Of each value: measured, published, estimated or synthetic."""
+        return {key: self.cells[f"{key}_basis"] for key in VALUES}
+
+    @property
+    def flags(self) -> str:
+        return str(self.cells.get("flags", ""))
+
+    @property
+    def confirmed(self) -> bool:
+        return bool(self.cells.get("standing", CONFIRMED) == CONFIRMED)
+
+    @property
+    def has_orbit(self) -> bool:
+        return "ra" in self.cells
+
+    @property
+    def aliases(self) -> tuple[str, ...]:
+        track = self.cells.get("track", self.name)
+        parts = [part for part in track.split("-") if len(part) > 2 or re.fullmatch(r"M\d", part)]
+        joined = len(parts) == 2  # two streams that turned out to be one
+        return (track, *parts * joined, *_OTHER_NAMES.get(track, ()))
 
     @property
     def settings(self) -> dict[str, Any]:
-        marks = {
+        """As one of the whole catalogue."""
+        return {
+            "name": self.name,
+            **self.values,
+            "age_error": self.cells.get("age_error", 0.0),
+            "dispersion_error": self.cells.get("dispersion_error", 0.0),
             "synthetic": self.basis["age"] == "synthetic",
             "age_estimated": self.basis["age"] != "published",
+            "counted": self.confirmed,
+            "flags": self.flags,
+            "progenitor": from_columns(self.cells),
         }
-        orbit = {"progenitor": _PROGENITORS[self.name]} if self.name in _PROGENITORS else {}
-        return {"name": self.name, **self.values, **marks, "flags": self.flags, **orbit}
 
 
 def name_key(name: str) -> str:
@@ -76,47 +105,23 @@ def name_key(name: str) -> str:
     return plain.replace("palomar", "pal") or name
 
 
-def derived() -> list[dict[str, str]]:
-    """The rows that tools/derive_catalogue.py wrote."""
-    text = resources.files(__package__).joinpath("catalogue.csv").read_text(encoding="utf-8")
-    return list(csv.DictReader(text.splitlines()))
-
-
 @functools.cache
 def real_streams() -> tuple[Entry, ...]:
-    """The published six come first."""
-    order = {name: place for place, name in enumerate(PUBLISHED)}
-    return tuple(map(_entry, sorted(derived(), key=lambda row: order.get(row["name"], len(order)))))
-
-
-def _entry(row: dict[str, str]) -> Entry:
-    name = row["name"]
-    parts = [part for part in name.split("-") if len(part) > 2 or re.fullmatch(r"M\d", part)]
-    joined = len(parts) == 2  # two streams that turned out to be one
-    aliases = (name, *parts * joined, *_OTHER_NAMES.get(name, ()))
-    if name in PUBLISHED:
-        shown, *published = PUBLISHED[name]
-        values = dict(zip(VALUES, [*published, math.sqrt(2.0), 1.2], strict=True))
-        basis = {key: "published" if key in VALUES[:4] else "estimated" for key in VALUES}
-        return Entry(shown, values, basis, row["flags"], f"Erkal2016; {row['reference']}", aliases)
-    basis = {key: "measured" if key in row["measured"].split() else "estimated" for key in VALUES}
-    return Entry(
-        name,
-        _within_ring({key: float(row[key]) for key in VALUES}),
-        basis,
-        row["flags"],
-        row["reference"],
-        aliases,
+    """The six with published rings come first."""
+    text = resources.files(__package__).joinpath("catalogue.csv").read_text(encoding="utf-8")
+    return tuple(
+        Entry({key: cell if _is_text(key) else float(cell) for key, cell in row.items() if cell})
+        for row in csv.DictReader(text.splitlines())
     )
 
 
-def _within_ring(values: dict[str, float]) -> dict[str, float]:
-    """A stream that wraps around the Galaxy fills its ring once."""
-    return values | {"length": min(values["length"], round(2 * math.pi * values["radius"], 2))}
+def _is_text(column: str) -> bool:
+    words = ("name", "flags", "reference", "standing", "track")
+    return column in words or column.endswith(("_basis", "_source"))
 
 
 def synthetic_stream(number: int) -> Entry:
-    """A real stream with a known distance, scattered. It depends on its number alone."""
+    """A confirmed stream's ring, scattered. It depends on its number alone."""
     models, radii, orbits = _models()
     generator = np.random.Generator(np.random.Philox(key=number))
     model = models[int(generator.random() * len(models))]
@@ -124,25 +129,24 @@ def synthetic_stream(number: int) -> Entry:
         key: model.values[key] * 10 ** (_SCATTER * generator.standard_normal()) for key in VALUES
     }
     values["age"] = min(values["age"], 13.0)
+    values["length"] = min(values["length"], 2.0 * math.pi * values["radius"])
     values |= {
         key: float(np.interp(values["radius"], radii, column)) for key, column in orbits.items()
     }
-    rounded = {key: float(f"{value:.4g}") for key, value in values.items()}
     return Entry(
-        f"{SYNTHETIC}{number:03}",
-        _within_ring(rounded),
-        dict.fromkeys(VALUES, "synthetic"),
-        "",
-        "synthetic",
+        {"name": f"{SYNTHETIC}{number:03}", "reference": "synthetic"}
+        | {key: float(f"{value:.4g}") for key, value in values.items()}
+        | {f"{key}_basis": "synthetic" for key in VALUES}
     )
 
 
 @functools.cache
 def _models() -> tuple[list[Entry], list[float], dict[str, list[float]]]:
-    rows = sorted(derived(), key=lambda row: float(row["radius"]))
-    orbits = {key: [float(row[key]) for row in rows] for key in ("speed", "gamma")}
-    models = [entry for entry in real_streams() if "placeholder" not in entry.flags]
-    return models, [float(row["radius"]) for row in rows], orbits
+    derived = (entry.values for entry in real_streams() if entry.basis["speed"] != "published")
+    rings = sorted(derived, key=lambda ring: ring["radius"])
+    orbits = {key: [ring[key] for ring in rings] for key in ("speed", "gamma")}
+    models = [entry for entry in real_streams() if entry.confirmed]
+    return models, [ring["radius"] for ring in rings], orbits
 
 
 def catalogue(size: int | None = None) -> list[Entry]:

@@ -23,6 +23,8 @@ LIMITS = {
     "speed": Limit("km/s", 3e3),
     "gamma": Limit("", 2.0),  # that of a host of uniform density
     "dispersion": Limit("km/s", 300.0, may_be_zero=True),
+    "age_error": Limit("Gyr", 30.0, may_be_zero=True),
+    "dispersion_error": Limit("km/s", 300.0, may_be_zero=True),
     "distance": Limit("kpc", 1e3),
     "mass": Limit("Msun", 1e11, least=20.0),  # so a logarithm is not taken for a mass
     "dissolved": Limit("Gyr", 14.0, may_be_zero=True),

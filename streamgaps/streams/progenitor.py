@@ -13,6 +13,19 @@ from streamgaps.streams.limits import limited
 
 ON_SKY = ("ra", "dec", "distance", "pmra", "pmdec", "radial_velocity")
 IN_GALAXY = ("position", "velocity")
+# Its settings as the columns of a table.
+_COLUMNS_OF = {
+    **{key: (key,) for key in (*ON_SKY, "mass", "stellar_mass", "dissolved")},
+    "age": ("shedding_age",),
+    "position": ("x", "y", "z"),
+    "velocity": ("vx", "vy", "vz"),
+    "pole": ("pole_ra", "pole_dec"),
+    "origin": ("origin_ra", "origin_dec"),
+    "extent": ("phi1_min", "phi1_max"),
+}
+SKY_COLUMNS = tuple(
+    column for key, columns in _COLUMNS_OF.items() if key not in IN_GALAXY for column in columns
+)
 
 _Longitude = Annotated[float, in_unit("deg"), Field(ge=-360, le=360)]
 _Latitude = Annotated[float, in_unit("deg"), Field(ge=-90, le=90)]
@@ -40,6 +53,9 @@ class Progenitor(Settings):
     mass: Annotated[float, *limited("mass")]  # while it sheds
     age: Annotated[float, *limited("age")] | None = None  # unset, it is the stream's
     dissolved: Annotated[float, *limited("dissolved")] | None = None  # so long ago
+    stellar_mass: Annotated[float, in_unit("Msun"), Field(gt=0, le=1e11)] | None = (
+        None  # in the stream
+    )
     # The stream's own frame on the sky, as (ra, dec), and the range of φ1 in which it is seen.
     pole: _Direction | None = None
     origin: _Direction | None = None
@@ -100,3 +116,22 @@ class Progenitor(Settings):
         if self.pole and self.origin:
             return sky.frame(self.pole, self.origin)
         return sky.frame_along(self.state)
+
+
+def from_columns(row: Mapping[str, Any]) -> dict[str, Any] | None:
+    """A progenitor's settings, if the row has any. KeyError for a column that is missed."""
+    found = {
+        key: tuple(row[column] for column in columns) if len(columns) > 1 else row[columns[0]]
+        for key, columns in _COLUMNS_OF.items()
+        if row.keys() & set(columns)
+    }
+    return found or None
+
+
+def as_columns(settings: Mapping[str, Any]) -> dict[str, float]:
+    return {
+        column: float(value)
+        for key, columns in _COLUMNS_OF.items()
+        if settings.get(key) is not None
+        for column, value in zip(columns, np.atleast_1d(settings[key]), strict=True)
+    }

@@ -30,6 +30,10 @@ class Stream(Settings):
     speed: Annotated[float, *limited("speed")] = _USUAL_SPEED
     gamma: Annotated[float, *limited("gamma")] = math.sqrt(2.0)
     dispersion: Annotated[float, *limited("dispersion")] = 1.2
+    # Each is taken as log-normal, so an error as large as its value is a factor of two.
+    age_error: Annotated[float, *limited("age_error")] = 0.0
+    dispersion_error: Annotated[float, *limited("dispersion_error")] = 0.0
+    counted: bool = True  # in the headline sum and the forecasts
     synthetic: bool = False
     age_estimated: bool = False
     flags: str = ""
@@ -88,11 +92,18 @@ class Stream(Settings):
 
 
 def _over_entry(entry: Entry, values: Mapping[str, Any]) -> dict[str, Any]:
-    """The user's values over the catalogue's, down to those of the progenitor."""
-    merged = {**entry.settings, **values, "name": entry.name}
+    """The user's values over the catalogue's, down to those of the progenitor.
+
+    A stream that is asked for by name is counted, whatever its standing.
+    """
+    errors: dict[str, Any] = {f"{key}_error": 0.0 for key in values.keys() & {"age", "dispersion"}}
+    errors |= {"age_estimated": False} if "age" in values else {}
+    merged = {**entry.settings, "counted": True, **errors, **values, "name": entry.name}
     known, own = entry.settings.get("progenitor"), values.get("progenitor", {})
     if known and isinstance(own, Mapping):
         replaced = {"age"} & values.keys()
+        if "age" in values and known.get("dissolved"):  # that time went with the fitted age
+            known = known | {"dissolved": 0.0}
         if own.keys() & set(IN_GALAXY):
             replaced |= set(ON_SKY)
         if own.keys() & {"pole", "origin"}:

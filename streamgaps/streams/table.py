@@ -1,17 +1,19 @@
 """The user's own table of streams."""
 
+import re
 from typing import Any
 
 from streamgaps.errors import InputError, warn
 from streamgaps.files.tables.reading import Column, Record, read_table
 from streamgaps.streams.catalogue import MOST_STREAMS, SYNTHETIC, find, name_key
 from streamgaps.streams.limits import LIMITS, fault
-from streamgaps.streams.progenitor import ON_SKY
+from streamgaps.streams.progenitor import ON_SKY, from_columns
 from streamgaps.streams.stream import Stream
 
 # Tables of streams often have a place or a mass for other reasons. A motion makes it an orbit.
 _MOTIONS = ("pmra", "pmdec", "vx")
 _CARTESIAN = ("x", "y", "z", "vx", "vy", "vz")
+_LEFT_OUT = re.compile(r"candidate|duplicate|dis[ck]|placeholder", re.IGNORECASE)  # as standings
 
 
 def _of_orbit(unit: str, *aliases: str, needs: tuple[str, ...] = _MOTIONS) -> Column:
@@ -35,8 +37,12 @@ _RING = {
         aliases=("velocity dispersion",),
         resembles=("sigma", "sigma v", "sigv", "vel disp", "vdisp"),
     ),
+    "age_error": Column("Gyr", required=False),
+    "dispersion_error": Column("km/s", required=False),
 }
 COLUMNS = _RING | {
+    "standing": Column(None, required=False),
+    "flags": Column(None, required=False),
     "ra": _of_orbit("deg"),
     "dec": _of_orbit("deg"),
     "distance": _of_orbit("kpc", "dist"),
@@ -46,6 +52,7 @@ COLUMNS = _RING | {
     **dict.fromkeys(_CARTESIAN[:3], _of_orbit("kpc", needs=("vx",))),
     **dict.fromkeys(_CARTESIAN[3:], _of_orbit("km/s", needs=("x",))),
     "mass": _of_orbit("Msun", "progenitor mass"),
+    "stellar_mass": _of_orbit("Msun"),
     "shedding_age": _of_orbit("Gyr"),
     "dissolved": _of_orbit("Gyr"),
     "pole_ra": _of_orbit("deg"),
@@ -54,14 +61,6 @@ COLUMNS = _RING | {
     "origin_dec": _of_orbit("deg"),
     "phi1_min": _of_orbit("deg"),
     "phi1_max": _of_orbit("deg"),
-}
-# The progenitor's settings that take several columns.
-_TUPLES = {
-    "position": _CARTESIAN[:3],
-    "velocity": _CARTESIAN[3:],
-    "pole": ("pole_ra", "pole_dec"),
-    "origin": ("origin_ra", "origin_dec"),
-    "extent": ("phi1_min", "phi1_max"),
 }
 
 
@@ -111,19 +110,14 @@ def _stream(record: Record, partial: list[str]) -> Stream:
     elif numbers.keys() & set(_MOTIONS):
         partial.append(f"{record.where}: the orbit of {name} lacks {', '.join(missing)}")
     values |= {"name": name, "synthetic": name.startswith(SYNTHETIC)}
+    values["counted"] = not _LEFT_OUT.match(record.values.get("standing", ""))
+    values["flags"] = record.values.get("flags", "")
     return Stream.checked(values, record.where)
 
 
-def _progenitor(
-    numbers: dict[str, float], orbit: tuple[str, ...], record: Record
-) -> dict[str, Any]:
-    single = ("mass", "dissolved", *(ON_SKY if orbit is ON_SKY else ()))
-    values: dict[str, Any] = {column: numbers[column] for column in single if column in numbers}
-    if "shedding_age" in numbers:
-        values["age"] = numbers["shedding_age"]
-    for setting, columns in _TUPLES.items():
-        if numbers.keys() & set(columns) and not (orbit is ON_SKY and columns[0] in _CARTESIAN):
-            if empty := [column for column in columns if column not in numbers]:
-                raise record.fault(empty[0], f"the {setting} needs it. Fill it in.")
-            values[setting] = tuple(numbers[column] for column in columns)
-    return values
+def _progenitor(numbers: dict[str, float], orbit: tuple[str, ...], record: Record) -> Any:
+    other = _CARTESIAN if orbit is ON_SKY else ON_SKY
+    try:
+        return from_columns({key: value for key, value in numbers.items() if key not in other})
+    except KeyError as error:
+        raise record.fault(error.args[0], "its partner column needs it. Fill it in.") from None

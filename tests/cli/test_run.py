@@ -78,7 +78,7 @@ def test_bad_flags_get_advice_and_write_nothing(cli, tmp_path, arguments, messag
         ("[model]\nseed = 5", "unknown key 'model.seed'. It belongs at the top"),
         (
             '[stream]\nname = "Pal 5"\nradius = -13',
-            "streams[1].radius is -13. It should be greater than 0",
+            "streams[1].radius: it is -13. Give a positive number",
         ),
         ('[stream]\nname = "Pal 5"\nage = nan', "streams[1].age is nan"),
         ('[stream]\nname = "Mine"\nradius = 3\nage = 1', "streams[1].length is missing"),
@@ -111,7 +111,8 @@ def test_a_recipe_as_windows_saves_it(tmp_path, encoding):
 
 
 def test_the_pal5_recipe_describes_the_default_stream_and_model():
-    assert load_recipe("pal5", {}).streams == Recipe().streams
+    (described,), (default,) = load_recipe("pal5", {}).streams, Recipe().streams
+    assert (described.ring, described.length) == (default.ring, default.length)
     assert load_recipe("pal5", {}).model == Recipe().model
 
 

@@ -14,6 +14,7 @@ def declare(command: Command) -> None:
     add("--selection", type=path, metavar="FILE", help="a table of these, stream by stream")
     many(forecast, "--stream", "NAME", "only these streams")
     add("--unflagged", action="store_true", help="only streams that suit the model")
+    add("--unconfirmed", action="store_true", help="add candidates, duplicates and disc features")
 
     summary = "the likelihood of observed counts, and limits on dark matter"
     compare = command("compare", "inferring:compare", summary)

@@ -13,4 +13,7 @@ def declare(command: Command) -> None:
         streams.add_argument(f"--min-{key}", type=float, default=0.0, metavar=unit)
         streams.add_argument(f"--max-{key}", type=float, default=float("inf"), metavar=unit)
     streams.add_argument("--unflagged", action="store_true", help="only those that suit the model")
+    streams.add_argument("--confirmed", action="store_true", help="only those that sums take")
+    streams.add_argument("--with-orbit", action="store_true", help="only those for `simulate`")
+    streams.add_argument("--sources", action="store_true", help="each value's error and source")
     streams.add_argument("--csv", action="store_true", help="print CSV, which --streams can read")
