@@ -24,7 +24,7 @@ from streamgaps.physics.numerics.units import G
 
 # Its kind, and then whatever numbers its loop reads.
 Component = tuple[float, ...]
-NFW, HERNQUIST, MIYAMOTO_NAGAI, CUT_POWER_LAW, LOGARITHMIC = range(5)
+NFW, HERNQUIST, MIYAMOTO_NAGAI, CUT_POWER_LAW, LOGARITHMIC, BAR, SPIRALS, SATELLITE = range(8)
 
 _ONE = Single(1.0)
 _NFW_SERIES = tuple(Single((-1) ** k * (k + 1) / (k + 2)) for k in reversed(range(9)))

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from streamgaps.physics.galaxy import components
+from streamgaps.physics.galaxy import components, patterns, satellite
 from streamgaps.physics.galaxy.components import Component
 from streamgaps.physics.galaxy.lanes import (
     AX,
@@ -58,6 +58,12 @@ def accelerate(galaxy: Galaxy, time: float, lanes: Singles, stars: int) -> None:
             components.add_cut_power_law(numbers, lanes, stars)
         elif numbers[0] == components.LOGARITHMIC:
             components.add_logarithmic(numbers, lanes, stars)
+        elif numbers[0] == components.BAR:
+            patterns.add_bar(numbers, time, lanes, stars)
+        elif numbers[0] == components.SPIRALS:
+            patterns.add_spirals(numbers, time, lanes, stars)
+        elif numbers[0] == components.SATELLITE:
+            satellite.add_satellite(numbers, time, lanes, stars)
     for k in range(stars):
         pull = -lanes[INWARD + k]
         add_acceleration(lanes, k, pull * lanes[X + k], pull * lanes[Y + k], pull * lanes[Z + k])
@@ -106,3 +112,9 @@ def speed_to_reach(galaxy: Galaxy, position: Floats, radius: float) -> float:
     radii = np.geomspace(start, max(radius, start), 200)
     inward = -accelerations(galaxy, np.outer(radii / start, position)) @ position / start
     return float(np.sqrt(2.0 * np.trapezoid(inward * radii, np.log(radii))))
+
+
+def circular_speeds(galaxy: Galaxy, radii: Floats) -> Floats:
+    """In the plane, along x. Where the Galaxy pushes outward they are NaN."""
+    squared = -radii * accelerations(galaxy, np.outer(radii, [1.0, 0.0, 0.0]))[:, 0]
+    return np.sqrt(np.where(squared >= 0, squared, np.nan))
