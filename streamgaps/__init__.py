@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from streamgaps.api import (
         DarkMatter,
         DensityProfile,
+        Perturber,
         compare,
         distribution,
         flyby,
@@ -38,6 +39,7 @@ __all__ = [
     "DensityProfile",
     "InputError",
     "InputWarning",
+    "Perturber",
     "compare",
     "distribution",
     "figures",

@@ -38,10 +38,12 @@ from streamgaps.running.execution import execute
 from streamgaps.running.ledger import Ledger
 from streamgaps.simulating import graph
 from streamgaps.simulating import results as simulated
+from streamgaps.simulating.perturbers.own import Perturber
 
 __all__ = [
     "DarkMatter",
     "DensityProfile",
+    "Perturber",
     "compare",
     "distribution",
     "flyby",

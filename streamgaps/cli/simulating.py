@@ -11,9 +11,11 @@ from streamgaps.cli.running import compute
 from streamgaps.cli.settings import recipe_and_overrides
 from streamgaps.errors import InputError
 from streamgaps.files.tables.writing import as_csv
+from streamgaps.headline import headline
 from streamgaps.jobs.kinds import work_for
 from streamgaps.jobs.simulating import simulator_for
 from streamgaps.phrases import with_error
+from streamgaps.report import budget
 from streamgaps.report import simulation_tables as tables
 from streamgaps.report.simulation_folder import open_results, results_store
 from streamgaps.running.work import Work
@@ -41,8 +43,15 @@ def _show(results: xr.Dataset) -> None:
         # Thresholds run down the page, so that it fits a terminal.
         first, *others = map(list, zip(["threshold", *header[1:]], *rows, strict=True))
         show_rows((first, others))
+    if budget.has_budget(results):
+        stream = str(headline(results)["stream"])
+        screen.print(f"\n{stream}: mean gaps by cause", style="bold")
+        header, rows = budget.gaps_rows(results, stream)
+        show_rows(([header[0], *header[1:][-3:]], [[row[0], *row[1:][-3:]] for row in rows]))
     if results.sizes["stream"] > 3:
-        screen.print("\nThe streams with the most gaps, beyond their false ones", style="bold")
+        best = "with the most gaps, beyond their false ones"
+        best = "whose subhalos stand highest above the rest" if "margin" in results else best
+        screen.print(f"\nThe streams {best}", style="bold")
         rows = [
             [
                 one["stream"],

@@ -18,14 +18,18 @@ from streamgaps.dark_matter.plugins import Plugin, names_a_file, own
 from streamgaps.files.settings import Count, Number, Settings, Source, one_of, one_or_many, some
 from streamgaps.physics.halos.profiles import PROFILES
 from streamgaps.physics.ring.gaps import MEASURES
+from streamgaps.populations.baryons.settings import Baryons
 from streamgaps.populations.settings import Subhalos
 from streamgaps.streams.catalogue import MOST_STREAMS
 
 # The keys that one command alone reads. The other passes over them, so one file can serve both.
 OWN_KEYS = {
     "run": {"measures", "sampling", "selection", "size_bins"},
-    "simulate": {"stars", "twin_every", "simulation", "observing", "priors"},
-}
+    "simulate": {
+        "stars", "twin_every", "simulation", "observing", "priors", "perturbers", "bar", "spirals",
+        "dwarfs", "lmc",
+    },
+}  # fmt: skip
 
 ascending = AfterValidator(lambda values: tuple(sorted(set(values))))
 Measure = Annotated[str, one_of("measure", MEASURES)]
@@ -74,7 +78,7 @@ class Headline(Settings):
     stream: str = "median"  # or "total", or a stream's name
 
 
-class Common(Subhalos):
+class Common(Subhalos, Baryons):
     model_config = ConfigDict(arbitrary_types_allowed=True)
     command: ClassVar[str]
 

@@ -16,7 +16,12 @@ from streamgaps.streams.table import read_streams
 Kind = TypeVar("Kind", bound=Common)
 
 _STREAM_KEYS = {"streams", "catalogue", "stream_table"}
+_WITH_PATHS = {
+    "population", "stream_table", "dark_matter", "profiles", "perturbers", "clouds", "clusters",
+    "dwarfs",
+}  # fmt: skip
 _PLURALS = {
+    "perturber": "perturbers",
     "stream": "streams",
     "profile": "profiles",
     "measure": "measures",
@@ -28,10 +33,7 @@ def load(kind: type[Kind], path: Path | None, overrides: Mapping[str, Any]) -> K
     """The recipe in a file, if there is one, with `overrides` laid over it."""
     values = {} if path is None else _with_plurals(read_toml(path), f"{path}: ")
     if path:
-        values |= {
-            key: _beside(path, values[key])
-            for key in values.keys() & {"population", "stream_table", "dark_matter", "profiles"}
-        }
+        values |= {key: _beside(path, values[key]) for key in values.keys() & _WITH_PATHS}
     given = _with_plurals({key: value for key, value in overrides.items() if value is not None}, "")
     tables = [given.pop(key) for key in ("streams", "stream_table") if is_table(given.get(key))]
     if "streams" in given:
@@ -78,6 +80,8 @@ def _beside(recipe: Path, sources: Any) -> Any:
     """A recipe's paths are looked for beside it first, and then in the working folder."""
     if isinstance(sources, list):
         return [_beside(recipe, source) for source in sources]
+    if isinstance(sources, dict) and "table" in sources:
+        return sources | {"table": _beside(recipe, sources["table"])}
     if names_a_file(sources):
         file, _, name = sources.rpartition(":")
         return f"{_beside(recipe, file)}:{name}"

@@ -1,5 +1,6 @@
 """One colour for each profile, everywhere: Okabe & Ito's colour-blind-safe set."""
 
+import itertools
 from collections.abc import Iterable
 
 _BY_PROFILE = {
@@ -25,3 +26,22 @@ def model_colours(count: int) -> list[str]:
     """For so many models of dark matter, and then a grey for streams with no perturbers."""
     usual = ("#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9", "#000000")
     return [*(usual[k % len(usual)] for k in range(count)), "#8a8a8a"]
+
+
+_BY_CAUSE = {
+    "none": "#8a8a8a",
+    "subhalos": "#0072B2",
+    "bar": "#D55E00",
+    "spirals": "#E69F00",
+    "clouds": "#009E73",
+    "clusters": "#CC79A7",
+    "dwarfs": "#56B4E9",
+    "lmc": "#C8BC20",
+    "all but subhalos": "#000000",
+    "all together": "#c4c9cf",
+}
+
+
+def cause_colours(causes: Iterable[str]) -> dict[str, str]:
+    spare = itertools.cycle(("#882255", "#332288", "#44AA99"))
+    return {cause: _BY_CAUSE.get(cause) or next(spare) for cause in causes}

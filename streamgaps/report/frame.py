@@ -16,6 +16,7 @@ from streamgaps.report.charts import Chart
 from streamgaps.report.folder import chart_files
 from streamgaps.report.style import styled
 
+_PERTURBERS = ("bar", "spirals", "clouds", "clusters", "dwarfs", "lmc")
 _DOTS_AN_INCH = 200  # of the parts of a figure that are too many to draw as shapes
 
 
@@ -83,5 +84,7 @@ def used_settings(about: Mapping[str, Any]) -> dict[str, Any]:
     settings: dict[str, Any] = json.loads(about["configuration"])
     sections = {"erkal16": ["erkal16"], "semi-analytic": ["semi_analytic", "cosmology"]}
     unused = [key for name, keys in sections.items() if name != about["population"] for key in keys]
+    acting = settings.get("perturbers", settings["population"])
+    unused += [key for key in _PERTURBERS if key not in acting]
     settings["streams"] = settings["streams"][0] if len(settings["streams"]) == 1 else None
     return {key: value for key, value in settings.items() if key not in unused}

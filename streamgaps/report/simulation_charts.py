@@ -5,7 +5,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from streamgaps.headline import Case, without
-from streamgaps.report import sky_charts
+from streamgaps.report import budget, sky_charts
 from streamgaps.report.charts import Chart, table_of
 from streamgaps.report.colours import model_colours
 from streamgaps.report.simulation_tables import FALSE
@@ -134,6 +134,13 @@ def cross_spectra(results: xr.Dataset, chosen: Case) -> Chart:
 @styled
 def draw(name: str, results: xr.Dataset, chosen: Case) -> Chart | None:
     """None where these results cannot give it."""
-    ours = (gap_counts, profiles, spectra, cross_spectra)
+    ours = (
+        gap_counts,
+        profiles,
+        spectra,
+        cross_spectra,
+        budget.gaps_by_cause,
+        budget.spectra_by_cause,
+    )
     charts = {one.__name__: one for one in (*ours, sky_charts.streams_on_sky, sky_charts.sky_map)}
     return charts[name](results, chosen)

@@ -11,7 +11,11 @@ from streamgaps.files import formats, ours, revisions, signs
 from streamgaps.files.tables.writing import as_csv
 from streamgaps.report.folder import COUNTS, FIGURES, LATEX, REPORT, RESULTS, chart_files
 
-CHARTS = ("streams_on_sky", "sky_map", "gap_counts", "profiles", "spectra", "cross_spectra")
+BUDGET_CHARTS = ("gaps_by_cause", "spectra_by_cause")
+CHARTS = (
+    "streams_on_sky", "sky_map", "gap_counts", "profiles", "spectra", "cross_spectra",
+    *BUDGET_CHARTS,
+)  # fmt: skip
 REPORT_FILES = [REPORT, LATEX, *(f"{FIGURES}/{name}" for name in chart_files(*CHARTS))]
 
 

@@ -6,10 +6,10 @@ import xarray as xr
 
 from streamgaps.files import ours
 from streamgaps.headline import headline
-from streamgaps.report import frame, simulation_charts
+from streamgaps.report import budget, frame, simulation_charts
 from streamgaps.report import simulation_tables as tables
 from streamgaps.report.folder import FIGURES, LATEX, REPORT
-from streamgaps.report.simulation_folder import CHARTS, REPORT_FILES
+from streamgaps.report.simulation_folder import BUDGET_CHARTS, CHARTS, REPORT_FILES
 
 
 def write_report(results: xr.Dataset, folder: Path) -> None:
@@ -32,6 +32,10 @@ def write_report(results: xr.Dataset, folder: Path) -> None:
         several_pools=results.attrs["trees"] > settings["simulation"]["pool_trees"],
         priors=[name.replace("_", " ") for name, given in settings["priors"].items() if given],
         figures=figures,
+        budget=budget.page_values(results),
+        budget_charts=BUDGET_CHARTS,
+        perturbers=settings.get("perturbers", ["subhalos"]),
+        twin_every=settings["twin_every"],
         streams=tables.ranked(results).to_dict("records") if results.sizes["stream"] > 1 else [],
         tables={
             name: tables.counts_rows(one) for name, one in tables.shown_counts(results).items()

@@ -6,6 +6,7 @@ import xarray as xr
 
 from streamgaps.headline import headline, without
 from streamgaps.phrases import with_error
+from streamgaps.report import budget
 from streamgaps.report.latex import as_text
 
 Rows = tuple[list[str], list[list[str]]]
@@ -48,7 +49,7 @@ def in_words(results: xr.Dataset) -> list[str]:
     if summed.size > 1 / _DOMINANT and summed.max() > _DOMINANT * summed.sum():
         share = float(summed.max() / summed.sum())
         lines.append(f"{summed.idxmax().item()} alone holds {share:.0%} of that sum.")
-    return lines
+    return lines + budget.in_words(results)
 
 
 def counts_rows(counts: xr.Dataset, sign: str = " ± ") -> Rows:
@@ -65,7 +66,7 @@ def counts_rows(counts: xr.Dataset, sign: str = " ± ") -> Rows:
 
 
 def ranked(results: xr.Dataset) -> pd.DataFrame:
-    """The streams, by their gaps less their false ones."""
+    """The streams, by their margin over other causes, or else by gaps less false ones."""
     some = results.sel(without(headline(results), "stream"))
     phi1 = some["phi1"]
     columns = {name: some[name] for name in ("stream", *_OF_THE_SUM.values())}
@@ -73,7 +74,11 @@ def ranked(results: xr.Dataset) -> pd.DataFrame:
     columns["length"] = (phi1.isel(bin=1) - phi1.isel(bin=0)) * some.sizes["bin"]
     columns["distance"] = some["distance_mean"].mean("bin")
     table = pd.DataFrame({name: column.values for name, column in columns.items()})
-    order = np.argsort((table["false_count"] - table["count"]).to_numpy(), kind="stable")
+    merit = table["count"] - table["false_count"]
+    if "margin" in results:
+        table = table.join(budget.margins(results))
+        merit = table["margin"]
+    order = np.argsort(-merit.to_numpy(), kind="stable")
     return table.iloc[order].reset_index(drop=True)
 
 

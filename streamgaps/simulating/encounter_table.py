@@ -46,10 +46,10 @@ def write_encounters(
 def tabulate(reader: Callable[[], Pool], job: Job, block: Block, rotations: int) -> pa.Table:
     """No star is moved for this."""
     recipe, pool, tables = job.recipe, reader(), []
-    dark_matter = recipe.dark_matter[job.dark_matter.index(job.headline["dark_matter"])]
+    dark_matter = job.headline_dark_matter
     for tree, rotation, k in itertools.product(*block, range(len(recipe.streams))):
         draw, stream = Draw(recipe.seed, tree, rotation), recipe.streams[k]
-        drawn = recipe.priors.draw(draw, stream)
+        drawn = job.drawn(draw, stream)
         met = job.perturbers(job.model(k, drawn), draw, pool, dark_matter, drawn)[1]
         labels = {
             "stream": pa.repeat(stream.name, len(met)),

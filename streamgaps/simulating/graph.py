@@ -48,7 +48,7 @@ def simulate(pool: Pool, job: Job, block: Block) -> Outcome:
     for (i, tree), (j, rotation) in itertools.product(*map(enumerate, block)):
         draw = Draw(recipe.seed, tree, rotation)
         for k, stream in enumerate(recipe.streams):
-            parameters = recipe.priors.draw(draw, stream)
+            parameters = job.drawn(draw, stream)
             for name, value in parameters.items():
                 values[name][(i, j, k) if name in OF_A_STREAM else (i, j)] = value
             model, view = job.model(k, parameters), job.view(k)
@@ -58,7 +58,7 @@ def simulate(pool: Pool, job: Job, block: Block) -> Outcome:
                 seen = measured(view.observe(one.state, one.phase), recipe.thresholds)
                 for name, found in seen.items():
                     values[name][i, j, k, m, : len(found)] = found
-            for m, twin in enumerate(job.twins(model, draw)):
+            for m, twin in enumerate(job.twins(model, draw, pool, parameters)):
                 seen = measured(view.observe(twin.state, twin.phase), recipe.thresholds)
                 for name in KEPT_OF_TWINS:
                     values[f"twin_{name}"][i, j, k, m] = seen[name]

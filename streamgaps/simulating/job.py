@@ -1,8 +1,9 @@
 """A recipe settled against its streams and its population: what every task needs to know."""
 
+import functools
 import json
 import pickle
-from collections.abc import Mapping
+from collections.abc import Collection, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
@@ -21,14 +22,14 @@ from streamgaps.recipe.shapes import possible_profiles, shapes_for
 from streamgaps.running.identity import identity_of
 from streamgaps.running.ledger import Block
 from streamgaps.simulating.drawing import Draw
+from streamgaps.simulating.perturbers.causes import Causes
+from streamgaps.simulating.perturbers.settings import SUBHALOS
 from streamgaps.simulating.pools import Pool
 from streamgaps.simulating.realisation import Realisation, StreamModel, Surroundings
 from streamgaps.simulating.recipe import Recipe
 from streamgaps.simulating.subhalos import Supply
 from streamgaps.streams import Stream, name_key
 
-# What perturbs each twin of a realisation. The gaps of the first are the false ones.
-CAUSES = ("none",)
 _TREES = 64  # of a population that can make any number
 _PARTICLES = {"warm": Warm, "fuzzy": Fuzzy}
 _FREE_TO_CHANGE = {
@@ -50,7 +51,8 @@ class Job:
         self.recipe = recipe.model_copy(update=settled)
         self.block = Block(range(trees), range(recipe.rotations))
         self.header, self._models = header, models
-        self.causes = CAUSES
+        self.perturbing = Causes(recipe)
+        self.causes = list(self.perturbing.twins)  # the gaps of the first are the false ones
         self._views: dict[int, View] = {}
 
         particle, kinds = recipe.priors.particle, recipe.dark_matter
@@ -74,6 +76,14 @@ class Job:
             self._views[stream] = _view(recipe, recipe.streams[stream], self._models[stream])
         return self._views[stream]
 
+    def drawn(self, draw: Draw, stream: Stream) -> dict[str, float]:
+        """The parameters of one realisation."""
+        return self.recipe.priors.draw(draw, stream) | self.perturbing.drawn(draw)
+
+    @property
+    def headline_dark_matter(self) -> Plugin:
+        return self.recipe.dark_matter[self.dark_matter.index(self.headline["dark_matter"])]
+
     def model(self, stream: int, parameters: Mapping[str, float]) -> StreamModel:
         nominal = self.recipe.streams[stream]
         drawn = _varied(nominal, parameters)
@@ -88,13 +98,18 @@ class Job:
         pool: Pool,
         dark_matter: Plugin,
         parameters: Mapping[str, float],
+        acting: Collection[str] | None = None,
     ) -> tuple[Surroundings, Records]:
-        """All that pulls on one realisation's stars, and its encounters."""
+        """All that pulls on one realisation's stars, or only those `acting`, and its encounters."""
         for name, particle in _PARTICLES.items():
             if name in parameters:
                 dark_matter = Plugin(particle(parameters[name]))
         abundance = parameters.get("abundance", 1.0) * parameters.get("host", 1.0)
-        return model.with_subhalos(draw, pool, self.profile, dark_matter, abundance)
+        subhalos = functools.partial(
+            model.with_subhalos, draw, pool, self.profile, dark_matter, abundance
+        )
+        acting = self.perturbing.names if acting is None else acting
+        return self.perturbing.around(model, draw, acting, parameters, subhalos)
 
     def perturbed(
         self,
@@ -107,16 +122,23 @@ class Job:
         around, encounters = self.perturbers(model, draw, pool, dark_matter, parameters)
         return model.smooth(self.recipe.stars, draw, around)._replace(encounters=encounters)
 
-    def twins(self, model: StreamModel, draw: Draw) -> list[Realisation]:
+    def twins(
+        self, model: StreamModel, draw: Draw, pool: Pool, parameters: Mapping[str, float]
+    ) -> Iterator[Realisation]:
         """The same stars with each of `causes` alone, or none if this realisation has no twins."""
         if (draw.tree + draw.rotation) % self.recipe.twin_every:
-            return []
-        return [model.smooth(self.recipe.stars, draw)]
+            return
+        dark_matter = self.headline_dark_matter
+        for acting in self.perturbing.twins.values():
+            around, _ = self.perturbers(model, draw, pool, dark_matter, parameters, acting)
+            yield model.smooth(self.recipe.stars, draw, around)
 
     @property
     def identity(self) -> dict[str, Any]:
         """All that must be the same for two runs' realisations to stand together."""
-        identity = identity_of(self.recipe, _FREE_TO_CHANGE)
+        identity = identity_of(self.recipe, _FREE_TO_CHANGE) | self.perturbing.identity
+        if SUBHALOS in self.causes:
+            identity["the dark matter of the budget"] = self.headline["dark_matter"]
         identity["streams"] = {stream.pop("name"): stream for stream in identity["streams"]}
         identity["order of streams"] = list(identity["streams"])
         # By name, so that the file of a user's own model may move.
@@ -161,7 +183,7 @@ def outline(recipe: Recipe, population: Population | None = None) -> tuple[Job, 
     """Make every check that needs no stars and no rows."""
     models = [StreamModel(stream, recipe.simulation) for stream in recipe.streams]
     extremes = [model for stream in recipe.streams for model in _extremes(recipe, stream)]
-    supply = Supply(recipe, models + extremes, population)
+    supply = Supply(recipe, models + extremes, population, wanted=SUBHALOS in recipe.perturbers)
     return Job(recipe, models, supply.header), supply
 
 

@@ -46,6 +46,12 @@ class Region(NamedTuple):
     radius: float  # beyond which no subhalo is within reach
 
 
+def empty_pool(header: Header, model: Model) -> Pool:
+    none = np.zeros(0, Single)
+    rows = Rows(np.zeros((0, 2), np.int64), none, none.reshape(0, 6), none, none)
+    return Pool(Sample(rows, {}), {}, header, model, {})
+
+
 def pool_of_rows(
     readers: Sequence[Reader], trees: range, header: Header, model: Model, region: Region
 ) -> Pool:

@@ -13,8 +13,10 @@ from streamgaps.files.settings import Count
 from streamgaps.observing import Observing
 from streamgaps.observing.view import LEAST_STARS_A_BIN
 from streamgaps.populations.model import Model
+from streamgaps.populations.semi_analytic.settings import SemiAnalytic
 from streamgaps.recipe.common import Common
 from streamgaps.recipe.loading import load
+from streamgaps.simulating.perturbers.settings import SUBHALOS, Perturbing
 from streamgaps.simulating.priors import Priors
 from streamgaps.simulating.settings import Simulation
 from streamgaps.streams import Stream
@@ -22,17 +24,27 @@ from streamgaps.streams.catalogue import find, real_streams
 from streamgaps.streams.table import read_streams
 
 MOST_STARS = 2_000_000
+_DISC: dict[str, Any] = {"disc": True, "disc_shocks": True, "disc_growth": "stars"}
 
 
-class Recipe(Common):
+class Recipe(Common, Perturbing):
     command = "simulate"
 
     stars: Count = 20_000
     rotations: Count = 3
-    twin_every: Count = 4  # one realisation in so many is also made with no perturbers
+    twin_every: Count = 4  # one realisation in so many is also made with each cause alone, and none
     simulation: Simulation = Simulation()
     observing: Observing = Observing()
     priors: Priors = Priors()
+    semi_analytic: SemiAnalytic = SemiAnalytic(**_DISC)
+
+    @field_validator("semi_analytic", mode="before")
+    @classmethod
+    def _with_the_disc(cls, given: Any) -> Any:
+        """Unless it is turned off."""
+        if isinstance(given, Mapping) and SemiAnalytic.checked({"disc": given.get("disc", 1)}).disc:
+            return _DISC | dict(given)
+        return given
 
     @field_validator("stars", mode="before")
     @classmethod
@@ -60,6 +72,8 @@ class Recipe(Common):
             raise ValueError("`simulate` takes one profile at a time. Give each a run of its own.")
         if particle and [model.name for model in self.dark_matter] != ["cold"]:
             raise ValueError(f"priors.{particle} chooses the dark matter. Leave dark_matter out.")
+        if SUBHALOS not in self.perturbers and (particle or len(self.dark_matter) > 1):
+            raise ValueError("dark matter acts through subhalos. Add subhalos to perturbers.")
         return self
 
 

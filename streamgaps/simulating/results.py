@@ -20,6 +20,7 @@ from streamgaps.running.reduction import tree_reduction
 from streamgaps.simulating.counts import COUNTS, counted, estimates, mean_and_errors, tally_of
 from streamgaps.simulating.graph import Outcome, Planner
 from streamgaps.simulating.job import Job
+from streamgaps.simulating.perturbers.budget import budget_of
 from streamgaps.simulating.variables import coordinates_of, numbered, sizes_of, variables_of
 
 QUANTILES = (0.025, 0.16, 0.5, 0.84, 0.975)
@@ -64,6 +65,10 @@ def results_of(job: Job, counts: dict[str, Any], grid: xr.Dataset) -> xr.Dataset
         for suffix, part in parts.items():
             about = {"units": units, "long_name": f"{words[suffix]}: {meaning}"}
             results[f"{name}_{suffix}"] = (part[name].dims, part[name].data, about)
+    means = functools.partial(_means, job=job)
+    results = results.merge(
+        budget_of(values["twin_power"], results["wavelength"], job.causes, means)
+    )
     streams = job.recipe.streams
     return results.assign_coords(
         quantile=list(QUANTILES),

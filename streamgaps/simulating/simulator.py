@@ -60,6 +60,7 @@ class StreamSimulator:
 
         Any of `abundance`, `host`, `warm` (keV), `fuzzy` (eV), `age` (Gyr) and `progenitor_mass`
         (Msun) replaces what the priors drew. With an abundance of 0, no subhalo comes near.
+        So does any that a perturber draws, such as `bar_speed`.
         """
         job, recipe = self._job, self._job.recipe
         draw = self._draw(number)
@@ -67,7 +68,7 @@ class StreamSimulator:
         name = model_name(dark_matter or job.headline["dark_matter"], job.dark_matter)
         given, drawn = (
             self._checked(parameters, index),
-            recipe.priors.draw(draw, recipe.streams[index]),
+            job.drawn(draw, recipe.streams[index]),
         )
         if given.keys() & {"warm", "fuzzy"}:
             drawn = {key: value for key, value in drawn.items() if key not in ("warm", "fuzzy")}
@@ -125,9 +126,13 @@ class StreamSimulator:
         return pool
 
     def _checked(self, parameters: dict[str, float], index: int) -> dict[str, float]:
+        perturbing = self._job.perturbing
+        theirs = perturbing.checked(parameters)
+        parameters = {name: value for name, value in parameters.items() if name not in theirs}
         for name, value in parameters.items():
             if name not in _PARAMETERS:
-                raise InputError(f"unknown parameter {name!r}. {suggestion(name, _PARAMETERS)}")
+                known = [*_PARAMETERS, *perturbing.parameters]
+                raise InputError(f"unknown parameter {name!r}. {suggestion(name, known)}")
             if not (isinstance(value, numbers.Real) and 0 <= value < math.inf):
                 unit = _PARAMETERS[name][0]
                 raise InputError(
@@ -145,4 +150,4 @@ class StreamSimulator:
                 f"age is {given['age']:g} Gyr, and the subhalos were made for {oldest:g}. Give "
                 "priors.age a range of factors that holds it."
             )
-        return given
+        return given | theirs

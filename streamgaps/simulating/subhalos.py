@@ -10,7 +10,7 @@ from streamgaps.populations import find_population
 from streamgaps.populations.base import Population, split
 from streamgaps.populations.erkal16 import Erkal16Population
 from streamgaps.populations.settings import Subhalos
-from streamgaps.simulating.pools import Pool, Region, erkal16_pool, pool_of_rows
+from streamgaps.simulating.pools import Pool, Region, empty_pool, erkal16_pool, pool_of_rows
 from streamgaps.simulating.realisation import StreamModel
 from streamgaps.streams import Stream
 
@@ -18,14 +18,20 @@ _NO_KICK = 1e6  # km/s: a cut that keeps no row for a ring's sake
 
 
 class Supply:
-    """Makes every check that needs no rows. Give `population` if the recipe cannot name it."""
+    """Makes every check that needs no rows. Give `population` if the recipe cannot name it.
+
+    If subhalos are not `wanted`, its pools are empty, and cost nothing.
+    """
 
     def __init__(
         self,
         recipe: Subhalos,
         models: Sequence[StreamModel],
         population: Population | None = None,
+        *,
+        wanted: bool = True,
     ) -> None:
+        self._wanted = wanted
         self._recipe, self._pool_trees = recipe, models[0].simulation.pool_trees
         widest = max(models, key=lambda model: model.reaches_to)
         oldest = max(models, key=lambda model: model.stream.shedding_age)
@@ -89,6 +95,8 @@ class Supply:
     def reader(self, pool: range) -> Callable[[], Pool]:
         recipe, population = self._recipe, self.population
         shared = pool, self.header, recipe.model, self._region
+        if not self._wanted:
+            return functools.partial(empty_pool, self.header, recipe.model)
         if isinstance(population, Erkal16Population):
             return functools.partial(erkal16_pool, recipe.erkal16, recipe.seed, *shared)
         lookback = self.header.lookback

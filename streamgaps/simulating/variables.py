@@ -44,7 +44,7 @@ def variables_of(job: Job) -> dict[str, Variable]:
     for dims, parameters in (((), OF_THE_GALAXY), (("stream",), OF_A_STREAM)):
         drawn = [name for name in job.recipe.priors.drawn if name in parameters]
         variables |= {name: Variable(dims, *parameters[name]) for name in drawn}
-    return variables
+    return variables | job.perturbing.parameters
 
 
 def measured(seen: Seen, thresholds: tuple[float, ...]) -> dict[str, Floats]:

@@ -14,7 +14,7 @@ Command = Callable[[str, str, str], argparse.ArgumentParser]
 RECIPE_FLAGS = (
     "population", "streams", "stream_table", "catalogue", "profiles", "measures", "thresholds",
     "trees", "rotations", "sampling", "seed", "precision", "encounter_table", "allow_unfinished",
-    "dark_matter", "stars",
+    "dark_matter", "stars", "perturbers",
 )  # fmt: skip
 
 

@@ -6,6 +6,7 @@ from pathlib import Path
 from streamgaps.cli.commands.flags import (
     Command,
     cluster_flag,
+    many,
     output_flags,
     path,
     recipe_flags,
@@ -31,6 +32,11 @@ def simulation_flags(parser: argparse.ArgumentParser) -> None:
         action.help = _HELP.get(action.dest, action.help)
     summary = "stars in each stream (default: 20,000; at most 2,000,000)"
     parser.add_argument("--stars", metavar="N", help=summary)
+    summary = (
+        "any of subhalos (the default), bar, spirals, clouds, clusters, dwarfs and lmc; all; or "
+        "FILE.py:NAME for your own"
+    )
+    many(parser, "--perturbers", "NAME", summary, "perturbers")
 
 
 def declare(command: Command) -> None:

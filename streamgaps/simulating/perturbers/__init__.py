@@ -1,0 +1,1 @@
+"""All that perturbs a stream beside its subhalos, and the budget by cause."""
