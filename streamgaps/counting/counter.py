@@ -8,6 +8,7 @@ import numpy as np
 from streamgaps.counting.census import flyby_speeds
 from streamgaps.counting.job import Job
 from streamgaps.dark_matter.fits import Fit
+from streamgaps.physics.assembly.roulette import FAIR
 from streamgaps.physics.halos.profiles import Halos
 from streamgaps.physics.numerics.units import Integers, Records
 from streamgaps.physics.ring.counting import Bins, Labels, count_gaps, halves
@@ -62,8 +63,12 @@ class Counter:
         halos, rows, job = self._halos, flybys["row"], self._job
         tree = self._tree[rows]
         subhalo = halos.get("infall_mass", halos["mass"])[rows]  # the same in all its snapshots
+        stands_for = halos["weight"][rows]
+        if "lot" in halos:  # the population has drawn which rows go whole to one half
+            subhalo = halos["lot"][rows]
+            stands_for = np.where(subhalo == FAIR, 1.0, np.inf)
         return Labels(
             np.searchsorted(10.0 ** job.decades[1:], flybys["mass"], side="right"),
-            halves(job.recipe.seed, tree, subhalo, halos["weight"][rows], flybys["b_x"]),
+            halves(job.recipe.seed, tree, subhalo, stands_for, flybys["b_x"]),
             tree % self._bins.groups,
         )

@@ -54,7 +54,7 @@ class Job:
         profiles = recipe.profiles or tuple(self.profiles)
         self.recipe = recipe.model_copy(update={"trees": trees, "profiles": profiles})
         self.trees = trees
-        self.columns = {"mass", "weight", *INFALL_COLUMNS}.union(
+        self.columns = {"mass", "weight", "lot", *INFALL_COLUMNS}.union(
             *(columns_for(one, header.variables) for one in self.profiles.values())
         )
         # Only then is today's snapshot a fair sample of the host.

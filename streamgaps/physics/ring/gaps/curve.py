@@ -99,6 +99,9 @@ def trace(
     for node in range(nodes):
         curve.s[node] = curve.y[node] + ring.radius * curve.s[node]
         curve.ds[node] = curve.dy[node] + ring.radius * curve.ds[node]
+        # Rounding must not part the two nodes at an edge, or the sky would have a hole there.
+        if node > 0 and is_edge(curve, node - 1):
+            curve.s[node] = curve.s[node - 1]
     return nodes
 
 
