@@ -72,7 +72,12 @@ def survey_forecast(
         raise InputError("two surveys have the same name. Give one of them a `name` of its own.")
     for survey in chosen:
         _check_masses(survey, held)
-    return prospects(held, _streams(held, streams), chosen, held.parameter(parameter), _whole(seed))
+    wanted = _streams(held, streams)
+    unknown = [one for one in wanted if any(survey.mass_of(one) is None for survey in chosen)]
+    if not streams and 0 < len(unknown) < len(wanted):
+        warn(f"Left out, for lack of a stellar mass: {', '.join(one.name for one in unknown)}.")
+        wanted = [one for one in wanted if one not in unknown]
+    return prospects(held, wanted, chosen, held.parameter(parameter), _whole(seed))
 
 
 def mock_observation(

@@ -4,11 +4,12 @@ import numpy as np
 
 from streamgaps.observing.profile import Flags
 from streamgaps.observing.settings import Observing
-from streamgaps.physics.numerics.units import Floats
+from streamgaps.physics.numerics.units import Floats, G
 from streamgaps.streams import Progenitor, Stream, sky
 
 LEAST_BINS_AN_ARM = 8
-MASK = 0.25  # kpc each way: a few tidal radii of a globular cluster
+MASK, MASK_IN_TIDAL_RADII = 0.25, 3.5  # each way, whichever is more; the first is in kpc
+_CIRCULAR_SPEED = 220.0
 
 
 def longitude(progenitor: Progenitor) -> float:
@@ -21,7 +22,10 @@ def near_progenitor(
 ) -> Flags:
     reach = observing.mask
     if reach is None:
-        reach = float(np.degrees(MASK / sky.to_sky(progenitor.state).distance))
+        turning = _CIRCULAR_SPEED / np.linalg.norm(progenitor.state[:3])
+        tidal = (G * progenitor.mass / (2 * turning**2)) ** (1 / 3)
+        size = max(MASK, MASK_IN_TIDAL_RADII * float(tidal))
+        reach = float(np.degrees(size / sky.to_sky(progenitor.state).distance))
     return (edges[1:] > centre - reach) & (edges[:-1] < centre + reach) & (reach > 0)
 
 
@@ -33,7 +37,7 @@ def as_observed(
     Nobody knows where a dissolved progenitor would be, so only a surviving one is masked.
     """
     source, parted = stream.progenitor, None
-    if source and not source.dissolved:
+    if source and source.dissolved is None:
         centre = longitude(source) if coordinate == "phi1" else 0.0
         if edges[0] < centre < edges[-1]:
             missing, parted = missing | near_progenitor(source, observing, edges, centre), centre

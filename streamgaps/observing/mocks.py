@@ -58,18 +58,20 @@ class Mocks:
 
 
 def within_reach(observation: Observation, simulated: Simulated) -> Observation:
-    """The rows that the simulations cover."""
-    profile = observation.profile
-    low, high = np.median(_edges(simulated, observation.coordinate)[:, [0, -1]], axis=0)
+    """The rows that the simulations cover, away from their progenitor."""
+    profile, edges = observation.profile, np.median(_edges(simulated, observation.coordinate), 0)
+    low, high = edges[[0, -1]]
     outside = (profile.centres < low - 1e-6) | (profile.centres > high + 1e-6)
-    masked = without_stubs(profile.masked | outside, profile.edges, profile.progenitor)
+    place = np.searchsorted(edges[1:-1], profile.centres)
+    masked = profile.masked | outside | simulated.profile.masked[place]
+    masked = without_stubs(masked, profile.edges, profile.progenitor)
     ends = f"{observation.stream.name} was simulated from {low:.3g}° to {high:.3g}°"
     if masked.all():
         raise InputError(
             f"{observation.origin}: {ends}, which holds fewer than {LEAST_BINS_AN_ARM} of its "
             "rows. Check that it is this stream, in the same frame."
         )
-    if lost := np.count_nonzero(masked & ~profile.masked):
+    if lost := np.count_nonzero(outside & ~profile.masked):
         warn(f"{observation.origin}: {ends}, so {lost} of its rows are left out.")
     return replace(observation, profile=replace(profile, masked=masked)).cut(span(masked))
 
@@ -100,6 +102,11 @@ def surveyed(survey: Survey, simulated: Simulated) -> Mocks | None:
     covered = survey.covers(sky.direction(fine.centres, usual["track"]) @ simulated.frame)
     hidden = fine.masked | ~covered
     mass = survey.mass_of(simulated.stream)
+    if mass is None:
+        raise InputError(
+            f"{simulated.stream.name} has no known stellar mass. Give its progenitor a "
+            "stellar_mass, or add it under [stellar_mass] in a survey's file."
+        )
     stars = mass * (share * survey.stars(usual["distance"]))[~hidden].sum()
     if stars < 2 * LEAST_BINS_AN_ARM:
         return None

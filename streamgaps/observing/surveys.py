@@ -54,13 +54,12 @@ class Survey(Settings):
         height = np.abs(directions @ sky.direction(*_GALACTIC_POLE))
         return np.asarray(inside & (height >= np.sin(np.radians(self.least_latitude))))
 
-    def mass_of(self, stream: Stream) -> float:
-        """The stellar mass in a stream's measured range: as given, or else its progenitor's."""
+    def mass_of(self, stream: Stream) -> float | None:
+        """The stellar mass in a stream's measured range: as given, or else the catalogue's."""
         for name, mass in self.stellar_mass.items():
             if stream_key(name) == stream_key(stream.name):
                 return mass
-        assert stream.progenitor is not None
-        return stream.progenitor.mass
+        return stream.progenitor.stellar_mass if stream.progenitor else None
 
     def stars(self, distance: Floats) -> Floats:
         """How many are recorded, for each Msun."""
