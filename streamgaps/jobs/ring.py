@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from dask.delayed import Delayed
-from distributed import Client
+from distributed import Client, fire_and_forget
 
 from streamgaps.clusters.connection import Connection
 from streamgaps.counting import precision
@@ -22,6 +22,7 @@ from streamgaps.files.revisions import Revisions
 from streamgaps.files.tables.reading import is_table
 from streamgaps.inference.selection import Cut, cuts_for, read_rules
 from streamgaps.interrupts import uninterrupted
+from streamgaps.physics.numerics.compiler import cache_folder, nothing_cached
 from streamgaps.physics.numerics.units import Floats
 from streamgaps.populations import find_population, population_in_memory
 from streamgaps.populations.base import Population
@@ -61,6 +62,7 @@ class RingWork(Work):
         self._job, self._population = job, population
         self._planner = Planner(job, population)
         self.block, self.open_ended = job.block, bool(job.recipe.precision)
+        self._cold = population.whole_trees and cache_folder() is not None and nothing_cached()
         real = np.array([not stream.synthetic for stream in job.recipe.streams])
         counted = real & [stream.counted for stream in job.recipe.streams]
         self._shown = next(some for some in (counted, real, ~real) if some.any())  # as the report
@@ -95,6 +97,9 @@ class RingWork(Work):
         self._population.check_rows()
 
     def chunks(self, client: Client, block: Block) -> Iterator[tuple[Delayed, Block]]:
+        if self._cold:  # one worker compiles these kernels while another compiles the trees'
+            self._cold = False
+            fire_and_forget(client.submit(_compile_counting, priority=1))
         return self._planner.tallies(client, block)
 
     def next_target(self, sums: Sums) -> Block | None:
@@ -152,6 +157,11 @@ class RingWork(Work):
         if folder:
             _save(results, self._job, folder)
         return results
+
+
+def _compile_counting() -> None:
+    job, population = prepare(None, {"population": "erkal16", "trees": 2, "rotations": 2})
+    Planner(job, population).whole(job.block).compute(scheduler="synchronous")
 
 
 def _save(results: xr.Dataset, job: Job, folder: Path) -> None:

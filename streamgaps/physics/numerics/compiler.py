@@ -1,6 +1,7 @@
 """The one place that calls numba's decorators, and the cache of what they compile."""
 
 import functools
+import gc
 import hashlib
 import os
 import re
@@ -23,6 +24,7 @@ _OPTIONS: dict[str, Any] = {
     "error_model": "numpy",
     "fastmath": {"contract"},
     "_nrt": False,
+    "no_cfunc_wrapper": True,
 }
 _IMPORT = re.compile(r"from (streamgaps[\w.]*) import (\([^)]*\)|.*)")
 
@@ -45,9 +47,19 @@ def kernel(function: Function) -> Function:
 
     @functools.wraps(function)
     def call(*arguments: Any) -> Any:
-        return wrapper.compiled(*map(_with_plain_layout, arguments))
+        # Compiling makes millions of small objects, and collecting them as it goes is slow.
+        pause = not wrapper.called and gc.isenabled()
+        if pause:
+            gc.disable()
+        try:
+            return wrapper.compiled(*map(_with_plain_layout, arguments))
+        finally:
+            wrapper.called = True
+            if pause:
+                gc.enable()
 
     wrapper: Any = call
+    wrapper.called = False
     wrapper.compiled = _dispatcher(function)  # for tests and benchmarks to inspect
     return cast(Function, call)
 
