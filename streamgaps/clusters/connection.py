@@ -11,6 +11,8 @@ class Connection:
     def __init__(self, client: Client) -> None:
         self.client = client
         self.jobs: list[str] = []  # of workers, in the queue
+        self.places: list[str] = []  # the clusters or servers that they are sent to
+        self.login_host: str | None = None  # where the site profile names one
         self.note = ""  # why nothing is running, if so
         self.on_change: Callable[[], None] = lambda: None
 

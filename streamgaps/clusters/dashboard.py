@@ -1,12 +1,16 @@
 """A page of ours on the scheduler's dashboard. It shows whatever the driver last published."""
 
 import json
+from http.server import BaseHTTPRequestHandler, ThreadingHTTPServer
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 from distributed import Client, Scheduler
 from distributed.utils import format_dashboard_link
 from tornado import web
+
+from streamgaps.files.disk import patiently
 
 PAGE = "gaps"
 
@@ -26,13 +30,41 @@ def page_address(client: Client) -> str:
     return str(link).removesuffix("status") + PAGE
 
 
+def relay(snapshot: Path, port: int) -> ThreadingHTTPServer:
+    """A server on this host's loopback for the same page, fed by the driver's `snapshot` of it."""
+
+    class Handler(BaseHTTPRequestHandler):
+        def do_GET(self) -> None:
+            if self.path in ("/", f"/{PAGE}"):
+                kind, body = "text/html", _page()
+            elif self.path == f"/{PAGE}.json":
+                state = patiently(snapshot.read_bytes) if snapshot.exists() else b"null"
+                kind, body = "application/json", state
+            else:
+                self.send_error(404, "Dask's own pages are only on the driver's node")
+                return
+            self.send_response(200)
+            self.send_header("Content-Type", kind)
+            self.send_header("Cache-Control", "no-store")
+            self.end_headers()
+            self.wfile.write(body)
+
+        def log_message(self, *_: Any) -> None: ...
+
+    return ThreadingHTTPServer(("127.0.0.1", port), Handler)
+
+
+def _page() -> bytes:
+    return resources.files(__package__).joinpath("dashboard.html").read_bytes()
+
+
 def _listening_at(dask_scheduler: Scheduler) -> tuple[str, int]:
     return dask_scheduler.http_server.address, dask_scheduler.http_server.port
 
 
 class _Page(web.RequestHandler):
     def get(self) -> None:
-        self.write(resources.files(__package__).joinpath("dashboard.html").read_bytes())
+        self.write(_page())
 
 
 class _State(web.RequestHandler):

@@ -8,6 +8,9 @@ from collections.abc import Iterator
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from streamgaps.clusters.limits import most_workers, raise_file_limit
+from streamgaps.errors import InputError
+
 
 @contextlib.contextmanager
 def local_client(workers: int | None = None, *, processes: bool) -> Iterator[Client]:
@@ -16,6 +19,11 @@ def local_client(workers: int | None = None, *, processes: bool) -> Iterator[Cli
     Threads need no `if __name__ == "__main__"` guard in the caller's script, and start at once.
     """
     cores = workers or CPU_COUNT
+    if processes and cores > (most := most_workers(limit := raise_file_limit(), local=True)):
+        raise InputError(
+            f"The hard limit of {limit} open files (ulimit -Hn) allows {most:.0f} workers, and not "
+            f"{cores}. Give a smaller --workers, or have the limit raised."
+        )
     with contextlib.ExitStack() as stack:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message="Port 8787 is already in use")

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from distributed import Security
 
-from streamgaps.files.disk import remove
+from streamgaps.files import ours
 
 CERTIFICATE, KEY = "certificate.pem", "key.pem"
 
@@ -16,7 +16,7 @@ CERTIFICATE, KEY = "certificate.pem", "key.pem"
 def credentials(folder: Path) -> Iterator[Security]:
     """New credentials, in files that the owner alone can read, until the run ends."""
     security = Security.temporary()
-    remove(folder)
+    ours.remove(folder)
     folder.mkdir(mode=0o700, parents=True)
     try:
         for name, text in ((CERTIFICATE, security.tls_worker_cert), (KEY, security.tls_worker_key)):
@@ -32,4 +32,4 @@ def credentials(folder: Path) -> Iterator[Security]:
         }
         yield Security(require_encryption=True, tls_ca_file=files["cert"], **roles)
     finally:
-        remove(folder)
+        ours.remove(folder)

@@ -5,7 +5,7 @@ import re
 from typing import Annotated, Any, Literal
 
 from dask.utils import parse_bytes
-from pydantic import AfterValidator, BeforeValidator, Field
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from streamgaps.files.disk import find_shipped
 from streamgaps.files.settings import Count, Settings, one_or_many, read_toml
@@ -56,6 +56,14 @@ def _one_line(text: str) -> str:
     return re.sub(r"^#(SBATCH|PBS)\s+", "", text.strip())
 
 
+def _resources(text: str) -> str:
+    text = re.sub(r"^-l\s+", "", _one_line(text)) if text.strip() else ""
+    for field in re.findall(r"\{([^}]*)\}", text):
+        if field not in ("nodes", "cores", "memory"):
+            raise ValueError(f"{{{field}}} is not known. Use {{nodes}}, {{cores}} or {{memory}}.")
+    return text
+
+
 def _job_range(value: Any) -> Any:
     return value if isinstance(value, list | tuple) else (value, value)
 
@@ -72,9 +80,22 @@ Name = Annotated[
     str, BeforeValidator(lambda v: str(v) if type(v) is int else v), AfterValidator(_name)
 ]
 Directives = Annotated[tuple[Annotated[str, AfterValidator(_one_line)], ...], one_or_many]
+Resources = Annotated[str, AfterValidator(_resources)]
 
 
-class Driver(Settings):
+class _Request(Settings):
+    @model_validator(mode="before")
+    @classmethod
+    def _partition_is_queue(cls, values: Any) -> Any:
+        """SLURM's word for it."""
+        if not isinstance(values, dict) or "partition" not in values:
+            return values
+        if "queue" in values:
+            raise ValueError("partition and queue mean the same. Keep one of the two.")
+        return {"queue" if key == "partition" else key: value for key, value in values.items()}
+
+
+class Driver(_Request):
     """The job that `submit` sends. It holds the Dask scheduler and the running totals."""
 
     cores: Count = 1
@@ -82,9 +103,10 @@ class Driver(Settings):
     walltime: Clock = "12:00:00"
     queue: Name | None = None
     directives: Directives | None = None
+    resources: Resources | None = None
 
 
-class Site(Settings):
+class Site(_Request):
     """What is left out comes from the user's own jobqueue.yaml, and then from dask-jobqueue."""
 
     scheduler: Annotated[
@@ -101,9 +123,15 @@ class Site(Settings):
         BeforeValidator(_job_range),
         AfterValidator(_rising),
     ] = (1, 1)
+    nodes: Annotated[Count, Field(le=10_000)] | None = None  # one job, in place of all the others
+    allocations: Annotated[Count, Field(le=100)] = (
+        1  # drivers that `submit` queues, one behind another
+    )
+    resources: Resources | None = None
     interface: Name | None = None
     scheduler_interface: Name | None = None
     dashboard: Annotated[str, Field(pattern=r"^[\w.-]*:\d+$")] = "127.0.0.1:0"
+    login_host: Name | None = None
     scratch: str | None = None
     setup: Annotated[tuple[str, ...], one_or_many] = ()
     directives: Directives = ()
@@ -111,6 +139,10 @@ class Site(Settings):
     driver: Driver = Driver()
 
 
-def load_site(source: str | os.PathLike[str]) -> Site:
+def load_site(source: str | os.PathLike[str], **flags: Any) -> Site:
+    """`flags` that are not None override the keys of the same names."""
     path = find_shipped(source, "cluster", "site profile")
-    return Site.checked(read_toml(path), str(path))
+    given = {key: value for key, value in flags.items() if value is not None}
+    return Site.checked(
+        read_toml(path) | given, lambda key: f"--{key}" if key in given else str(path)
+    )

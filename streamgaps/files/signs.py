@@ -10,6 +10,7 @@ _START = 4096  # bytes, which hold every sign but a PDF's, a Parquet file's or a
 _KEYS = {
     "status.json": {"phase", "host", "pid", "process_start", "worker_jobs"},
     "submission.json": {"status", "recipe", "site"},
+    "dashboard.json": {"done", "total", "summary", "history", "colours"},
 }
 _PART = re.compile(r"part-\d+\.(npz|damaged(-\d+)?)")
 _GALACTICUS = b"""<parameters>

@@ -1,77 +1,22 @@
-"""Send the driver itself to the queue, be that driver, and end it."""
+"""Be the driver that `submit` queued: take the folder, work, and hand over to the next."""
 
-import contextlib
-import json
-import secrets
-import socket
-import sys
+import re
 import time
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-import psutil
-
 from streamgaps.clusters import scripts
+from streamgaps.clusters.answers import NoAnswerError, NotFromHereError, Outlook, Queued, number
 from streamgaps.clusters.pool import batch_cluster
-from streamgaps.clusters.queues import QUEUES
 from streamgaps.clusters.site import Site, seconds
-from streamgaps.errors import InputError
-from streamgaps.files.disk import read_text, write_text
-from streamgaps.interrupts import uninterrupted
+from streamgaps.clusters.waiting import pause
+from streamgaps.errors import InputError, warn
 from streamgaps.running.execution import Watcher, execute
-from streamgaps.running.folder import claimed, resume
-from streamgaps.running.status import Status
+from streamgaps.running.folder import claimed
+from streamgaps.running.status import DRIVER, Status
+from streamgaps.running.submission import Tell, read_orders, send_driver
 from streamgaps.running.work import Work
-
-DRIVER = "driver"
-_ORDERS = "submission.json"
-
-
-def driver_script(site: Site, folder: Path) -> str:
-    folder = folder.absolute()
-    return scripts.driver_script(
-        site, folder, DRIVER, ["-m", "streamgaps.cli.batch_driver", str(folder)]
-    )
-
-
-def submit(work: Work, site: Site, folder: Path, *, overwrite: bool) -> str:
-    """Check all that can be checked here, and queue the driver. Returns its job's id."""
-    QUEUES[site.scheduler].require()
-    scripts.worker_script(site, folder, "", "")
-    work.check(folder)
-    with claimed(folder):
-        checkpoint, sums = resume(folder, work, overwrite=overwrite)
-        status = Status("queued", scheduler=site.scheduler, login_host=socket.getfqdn())
-        status.submission, status.done, status.total = (
-            secrets.token_hex(8),
-            sums.done.area,
-            checkpoint.target.area,
-        )
-        # The driver works from this copy, so the user's files can change while it waits.
-        orders = {
-            "status": vars(status),
-            "kind": work.kind,
-            "recipe": work.settings,
-            "site": site.model_dump(mode="json"),
-        }
-        (folder / scripts.LOGS).mkdir(exist_ok=True)
-        write_text(folder / scripts.LOGS / _ORDERS, json.dumps(orders))
-        write_text(folder / scripts.LOGS / f"{DRIVER}.sh", driver_script(site, folder))
-        with uninterrupted():
-            job_id = _enqueue(status, folder)
-            if overwrite:
-                checkpoint.clear()
-                checkpoint.save()
-        return job_id
-
-
-def _enqueue(status: Status, folder: Path) -> str:
-    assert status.scheduler
-    status.phase = "queued"
-    status.driver_job = QUEUES[status.scheduler].submit(folder / scripts.LOGS / f"{DRIVER}.sh")
-    status.write(folder)
-    return status.driver_job
 
 
 class _OutOfTime(BaseException):
@@ -80,7 +25,9 @@ class _OutOfTime(BaseException):
 
 class _WithDeadline(Watcher):
     def __init__(self, inner: Watcher, deadline: float) -> None:
-        self._inner, self._deadline, self.first_done = inner, deadline, 0
+        self._inner, self._deadline = inner, deadline
+        self.first_done = 0
+        self.workers_since: float | None = None
 
     def resumed(self, done: int, total: int) -> None:
         self.first_done = done
@@ -91,78 +38,142 @@ class _WithDeadline(Watcher):
 
     def progressed(self, status: Status) -> None:
         self._inner.progressed(status)
+        self.workers_since = (self.workers_since or time.time()) if status.workers else None
         if time.time() > self._deadline and status.done < status.total:
             raise _OutOfTime
 
 
-def drive(folder: Path, watcher: Watcher, prepare: Callable[[str, dict[str, Any]], Work]) -> None:
-    """Carry out a submission. Near its walltime, the driver saves and queues its own successor."""
-    orders = json.loads(read_text(folder / scripts.LOGS / _ORDERS))
-    site, sent = Site.checked(orders["site"]), orders["status"]
-    status = Status(**{key: sent[key] for key in ("scheduler", "login_host", "submission")})
-    with claimed(folder, status.submission):
-        status.driver_job = (Status.read(folder) or status).driver_job
-    walltime = site.driver.walltime
-    timed = _WithDeadline(
-        watcher, status.process_start + seconds(walltime) - scripts.margin(walltime)
-    )
+def drive(
+    folder: Path,
+    watcher: Watcher,
+    prepare: Callable[[str, dict[str, Any]], Work],
+    tell: Tell,
+    *,
+    stem: str | None,
+    job: str | None,
+    started: float,
+) -> None:
+    """Carry out a submission, as the batch `job` named by `stem`, which `started` at that time.
+
+    A driver that an older release queued has no stem.
+    """
+    status = _take_turn(folder, stem, job)
+    if status is None:
+        tell("This job does nothing: the run has ended, or another driver has it.")
+        return
+    orders = read_orders(folder)
+    site = Site.checked(orders["site"])
+    walltime = scripts.driver_walltime(site)
+    working_time = seconds(walltime) - scripts.margin(walltime)
+    timed = _WithDeadline(watcher, started + working_time)
     try:
         execute(
             prepare(orders.get("kind", "run"), orders["recipe"]),
             folder,
-            lambda: batch_cluster(site, folder),
+            lambda: batch_cluster(site, folder, status.waited),
             watcher=timed,
             status=status,
         )
     except _OutOfTime:
-        with claimed(folder, status.submission), uninterrupted():
-            if status.done == timed.first_done:
-                status.phase, status.message = (
-                    "failed",
-                    "No work was done within driver.walltime. Raise it.",
-                )
-                status.write(folder)
-                raise InputError(status.message) from None
-            print(f"Out of time. Job {_enqueue(status, folder)} will go on.", file=sys.stderr)
-
-
-def cancel(folder: Path, status: Status) -> bool:
-    """End the driver, which saves its checkpoint, and its workers. False if there were none."""
-    active = status.is_active()
-    if active and status.scheduler and status.driver_job:
-        QUEUES[status.scheduler].cancel([status.driver_job])
-    elif active:
-        process = status.local_driver()
-        if process is None:
-            raise InputError(f"{folder}: the driver is {status.driver}. Cancel it from that host.")
-        try:
-            process.terminate()
-        except psutil.AccessDenied:
-            raise InputError(
-                f"{folder}: {status.driver} is another user's. Ask them to cancel it."
-            ) from None
-        except psutil.NoSuchProcess:
-            pass
-    deadline, latest = time.monotonic() + 30, status
-    while active and latest.is_active() and time.monotonic() < deadline:
-        time.sleep(0.5)
-        latest = Status.read(folder) or latest
-    if active:
-        with (
-            contextlib.suppress(InputError),
-            claimed(folder, latest.submission),
-        ):  # waits for its last save
-            latest = Status.read(folder) or latest
-    if latest.scheduler:
-        successor = (
-            [latest.driver_job]
-            if latest.driver_job and latest.driver_job != status.driver_job
-            else []
+        stalled = status.done == timed.first_done
+        status.waited = status.waited + time.time() - started if stalled else 0.0
+        too_short = (
+            stalled and time.time() - (timed.workers_since or time.time()) > working_time / 2
         )
-        QUEUES[latest.scheduler].cancel([*latest.worker_jobs, *successor])
-    if not (active or latest.worker_jobs):
-        return False
-    if latest.phase != "finished":
-        latest.phase, latest.worker_jobs, latest.dashboard = "cancelled", [], None
-        latest.write(folder)
+        _hand_over(orders, status, folder, tell, too_short=too_short)
+    except Exception:
+        _dismiss_other_drivers(status)
+        raise
+    else:
+        _dismiss_other_drivers(status)
+
+
+def _take_turn(folder: Path, stem: str | None, job: str | None) -> Status | None:
+    """This driver's status, unless it is late, a twin, or from a former submission."""
+    while (last := Status.read(folder)) and not last.driver_job and last.writer_lives():
+        if last.phase != "queued":
+            return None
+        pause(0.5)  # `submit` has yet to hear that we are in the queue
+    if not last or not last.submission or last.phase in ("finished", "cancelled"):
+        return None
+    turn = int(stem.rpartition("-")[2]) if stem else last.turn
+    if turn < last.turn or (last.phase == "failed" and turn != last.turn):
+        return None
+    if stem and not (stem == last.driver_stem(turn) and _is_first(folder, stem, job)):
+        return None
+    mine = last.driver_job
+    if job and number(mine or "") != job:
+        running = last.find().job if last.phase == "running" else None
+        if running and last.is_driver_job(running) and running.outlook is Outlook.RUNNING:
+            return None
+        spare = next((other for other in last.spare_jobs if number(other) == job), None)
+        mine = spare or job + re.sub(r"^\d+", "", mine or "")
+    status = Status(
+        scheduler=last.scheduler,
+        login_host=last.login_host,
+        submission=last.submission,
+        turn=turn,
+        driver_job=mine,
+        spare_jobs=last.spare_jobs[turn - last.turn :],
+        waited=last.waited,
+    )
+    status.note_queue(folder, last.places)
+    return status
+
+
+def _is_first(folder: Path, stem: str, job: str | None) -> bool:
+    """A submission that timed out can arrive after its repeat. Of such twins, the first to make
+    this file goes on, which is atomic even on a disk with no locks. A requeued job keeps its id."""
+    path = folder / scripts.LOGS / f"{stem}.job"
+    try:
+        with path.open("x") as file:
+            file.write(str(job))
+    except FileExistsError:
+        return path.read_text() == str(job)
     return True
+
+
+def _hand_over(
+    orders: dict[str, Any], status: Status, folder: Path, tell: Tell, *, too_short: bool
+) -> None:
+    with claimed(folder, status.submission):
+        try:
+            if too_short:
+                raise InputError("No work was done within the driver's walltime. Raise it.")
+            if status.spare_jobs:
+                successor = status.spare_jobs.pop(0)
+            else:
+                me = [status.driver_job] if status.driver_job else []
+                successor = send_driver(orders, status, folder, status.turn + 1, me, tell)
+        except NotFromHereError as error:
+            status.message = (
+                f"Out of time, and this node may not submit the next job ({error.said}). Repeat "
+                "the command to resume; `allocations` in the site profile queues several at once."
+            )
+            raise InputError(status.message) from None
+        except InputError as error:
+            status.phase, status.message = "failed", str(error)
+            _dismiss_other_drivers(status)
+            raise
+        else:
+            status.phase, status.message = "queued", ""
+            status.driver_job, status.turn = successor, status.turn + 1
+        finally:
+            status.write(folder)
+    tell(f"Out of time. Job {successor} will go on.")
+
+
+def _dismiss_other_drivers(status: Status) -> None:
+    """Spares and twins would only wait for their turn to do nothing, and held ones for ever."""
+
+    def needless(job: Queued) -> bool:
+        return not status.is_driver_job(job) and (
+            job.name.startswith(status.driver_stem())
+            or (job.name.startswith(DRIVER) and job.outlook is Outlook.STUCK)
+        )
+
+    try:
+        status.jobs().end(needless)
+    except NoAnswerError as error:
+        if status.spare_jobs:
+            warn(f"The spare drivers, which will do nothing, may be left: {error}.")

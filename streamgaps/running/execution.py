@@ -99,21 +99,23 @@ class _Run:
             while target:
                 if missing := self.sums.done.missing(target):
                     if connection is None:
-                        connection = stack.enter_context(connect())
-                        self._begin(connection, stack, overwrite=overwrite)
+                        connection = self._connected(connect, stack)
+                        self._begin(stack, overwrite=overwrite)
                     self._compute(connection, target, missing, folder)
                 target = self.work.next_target(self.sums)
             if folder and self.checkpoint:
                 if connection:
                     self.checkpoint.save()
                 self.work.second_pass(
-                    lambda: connection or stack.enter_context(connect()), self.sums.done, folder
+                    lambda: connection or self._connected(connect, stack), self.sums.done, folder
                 )
 
-    def _begin(
-        self, connection: Connection, stack: contextlib.ExitStack, *, overwrite: bool
-    ) -> None:
+    def _connected(self, connect: Connect, stack: contextlib.ExitStack) -> Connection:
+        connection = stack.enter_context(connect())
         self.monitor.attach(connection)
+        return connection
+
+    def _begin(self, stack: contextlib.ExitStack, *, overwrite: bool) -> None:
         self.watcher.connected(self.monitor.status)
         if self.checkpoint:
             if overwrite:

@@ -1,5 +1,7 @@
 """Tell the status file and the dashboard how a run is going."""
 
+import contextlib
+import json
 import time
 from collections import deque
 from pathlib import Path
@@ -9,6 +11,8 @@ import numpy as np
 
 from streamgaps.clusters import dashboard
 from streamgaps.clusters.connection import Connection
+from streamgaps.clusters.scripts import SNAPSHOT
+from streamgaps.files import ours
 from streamgaps.phrases import progress_in_words
 from streamgaps.running.status import Status
 from streamgaps.running.tally import Sums
@@ -23,16 +27,20 @@ class Monitor:
         self._history: list[dict[str, Any]] = []
         self._recent: deque[tuple[float, int]] = deque(maxlen=60)
         self._labels = work.labels
-        self._due = self._counts_due = 0.0
+        self._due = self._counts_due = self._snapshot_due = 0.0
 
     def attach(self, connection: Connection) -> None:
         def jobs_changed() -> None:
             self.status.worker_jobs = connection.jobs
+            if connection.places and self._folder:
+                self.status.note_queue(self._folder, connection.places)
             self.write()
 
+        self.status.login_host = connection.login_host or self.status.login_host
         connection.on_change = jobs_changed
         dashboard.add_page(connection.client)
         self.status.dashboard = dashboard.page_address(connection.client)
+        jobs_changed()
 
     def update(self, connection: Connection, total: int, workers: int) -> None:
         now, status = time.monotonic(), self.status
@@ -52,12 +60,17 @@ class Monitor:
             self._counts_due = time.monotonic() + 30.0 * (time.monotonic() - now)
         self.write()
         summary = progress_in_words(status.done, total, workers, status.seconds_left)
-        page = {
+        page = self._labels | {
             "done": status.done,
             "total": total,
             "summary": f"{summary} {status.message}".strip(),
+            "history": self._history,
         }
-        dashboard.publish(connection.client, self._labels | page | {"history": self._history})
+        dashboard.publish(connection.client, page)
+        if status.scheduler and self._folder and now >= self._snapshot_due:
+            self._snapshot_due = now + 5.0
+            with contextlib.suppress(OSError):  # the status has just warned of a full disk
+                ours.write_text(self._folder / SNAPSHOT, json.dumps(page))
 
     def count(self) -> None:
         done = self._sums.done

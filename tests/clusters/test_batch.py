@@ -1,3 +1,5 @@
+import contextlib
+import os
 import re
 import signal
 import stat
@@ -9,29 +11,11 @@ from distributed import Client, Security
 
 from streamgaps.clusters.pool import batch_cluster
 from streamgaps.clusters.site import load_site
-from tests.clusters.conftest import output, queued
+from tests.clusters.conftest import controller_stopped, output, queued
+from tests.clusters.sites import AWKWARD, finished, write_site
 from tests.processes import assert_as_unbroken, command, start, status, wait_until, write_recipe
 
 ENDLESS = 10**8  # rotations
-AWKWARD = "my runs 'a' \"b\" $(touch pwned) `touch pwned`"
-
-
-def write_site(folder, scheduler="slurm", driver="", **settings):
-    settings = {
-        "cores": 1,
-        "memory": "2GiB",
-        "walltime": "00:10:00",
-        "jobs": 1,
-        "interface": "lo",
-    } | settings
-    lines = [f"{key} = {value!r}" for key, value in {"scheduler": scheduler, **settings}.items()]
-    (folder / "site.toml").write_text("\n".join([*lines, "[driver]", driver]))
-    return folder / "site.toml"
-
-
-def finished(folder):
-    wait_until(lambda: status(folder).phase in ("finished", "failed"), seconds=240)
-    assert status(folder).phase == "finished", status(folder).message
 
 
 @pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
@@ -57,32 +41,112 @@ def test_submit_gives_the_local_counts_from_an_awkward_folder(slurm, tmp_path, s
     )
 
 
+def test_slurm_run_outlives_its_controller_and_a_requeue(slurm, slurm_daemons, cli, tmp_path):
+    """Its worker's process is held still meanwhile, so the run cannot end too soon."""
+    recipe, out = write_recipe(tmp_path, 16_000, chunk=500), tmp_path / "out"
+    command("submit", recipe, "--cluster", write_site(tmp_path), "--out", out)
+    wait_until(lambda: status(out).done, seconds=400)
+    before = status(out)
+    workers = processes_of(before.worker_jobs[0])
+    for process in workers:
+        process.suspend()
+    shown = cli("status", out).out
+    assert re.search(r"running as job \d+(?s:.*)ssh -L 8787:127\.0\.0\.1:\d+", shown)
+    with controller_stopped(slurm_daemons):
+        for process in workers:  # and now it cannot be replaced
+            with contextlib.suppress(psutil.NoSuchProcess):
+                process.kill()
+        wait_until(lambda: "Unable to contact slurm controller" in status(out).message)
+        assert status(out).find().active is None
+    # By default a batch job may be requeued, and then waits a while before it starts again.
+    wait_until(lambda: subprocess.run(["scontrol", "requeue", before.driver_job]).returncode == 0)
+    wait_until(lambda: output("squeue", "-h", "-j", before.driver_job, "-o", "%T") == "PENDING")
+    assert status(out).is_active()
+    assert 0 < status(out).done < status(out).total
+    subprocess.run(["scontrol", "update", f"JobId={before.driver_job}", "StartTime=now"])
+    finished(out)
+    assert status(out).driver_job == before.driver_job
+    assert status(out).pid != before.pid
+    assert_as_unbroken(out, recipe)
+
+
+def processes_of(job):
+    """The Python processes of a job in our own SLURM."""
+    ours = {"SLURM_JOB_ID": job, "SLURM_CONF": os.environ["SLURM_CONF"]}
+    return [
+        process
+        for process in psutil.process_iter(["environ", "name"])
+        if ours.items() <= (process.info["environ"] or {}).items()
+        and "python" in process.info["name"]
+    ]
+
+
+def test_slurm_run_in_one_allocation_gives_the_local_counts(slurm, tmp_path):
+    recipe, out = write_recipe(tmp_path, 4000, chunk=250), tmp_path / "out"
+    (tmp_path / "sbatch").write_text("#!/bin/sh\necho 'Access/permission denied' >&2; exit 1")
+    (tmp_path / "sbatch").chmod(0o755)
+    setup = [f"PATH={tmp_path}:$PATH", 'echo "on $SLURMD_NODENAME"']
+    site = write_site(tmp_path, setup=setup, allocations=2)
+    command("submit", recipe, "--cluster", site, "--nodes", 2, "--out", out)
+    assert len(queued()) == 2
+    finished(out)
+    assert_as_unbroken(out, recipe)
+    logs = [log.read_text() for log in out.glob("logs/worker*.log")]
+    assert {"n1", "n2"} == {node for log in logs for node in re.findall(r"(?m)^on (\w+)", log)}
+    assert any(re.search("Registered to: +tls://", log) for log in logs)
+
+
+def test_slurm_check_finds_a_sound_site_sound(slurm, cli, tmp_path):
+    outcome = cli("check", "--cluster", write_site(tmp_path, queue="debug"))
+    assert outcome.code == 0, outcome.out
+    assert len(re.findall("(?m)^ok ", outcome.out)) == 8
+    assert "no network was crossed" in " ".join(outcome.out.split())
+    assert [path.name for path in tmp_path.iterdir()] == ["site.toml"]
+
+
+@pytest.mark.parametrize(
+    ("settings", "verdict"),
+    [
+        ({"partition": "absent"}, "CHANGE +queue: (?s:.*)invalid partition"),
+        ({"setup": ["echo no such module; exit 1"]}, "CHANGE +environment: (?s:.*)no such module"),
+    ],
+    ids=["queue", "environment"],
+)
+def test_slurm_check_says_what_to_change(slurm, cli, tmp_path, settings, verdict):
+    outcome = cli("check", "--cluster", write_site(tmp_path, **settings))
+    assert outcome.code == 2
+    assert re.search(verdict, outcome.out)
+    assert "not known network" in outcome.out
+
+
 def test_slurm_replaces_a_cancelled_worker(slurm, tmp_path):
     recipe, out = write_recipe(tmp_path, 30_000), tmp_path / "out"
     driver = start("run", recipe, "--cluster", write_site(tmp_path), "--out", out)
     wait_until(lambda: status(out).done)
-    (first,) = queued("streamgaps-worker")
+    (first,) = queued()
     subprocess.run(["scancel", "--signal=KILL", "--full", first], check=True)
     subprocess.run(["scancel", first])
-    wait_until(lambda: set(queued("streamgaps-worker")) - {first})
+    wait_until(lambda: set(queued()) - {first})
     assert driver.wait(150) == 0, driver.stderr.read()
     assert_as_unbroken(out, recipe)
 
 
-def test_slurm_workers_retire_and_the_driver_resumes_before_their_walltimes(slurm, tmp_path):
-    site = write_site(tmp_path, walltime="00:00:15", driver='walltime = "00:00:50"')
-    out = tmp_path / "out"
-    command("submit", write_recipe(tmp_path, ENDLESS), "--cluster", site, "--out", out)
-    first = status(out).driver_job
-    wait_until(lambda: status(out).driver_job != first)
-    saved = status(out).done
-    assert any("worker-lifetime-reached" in log.read_text() for log in out.glob("logs/worker*.log"))
-    wait_until(lambda: status(out).done > saved > 0)
+def test_slurm_workers_retire_before_their_walltime_and_are_replaced(slurm, tmp_path):
+    with batch_cluster(load_site(write_site(tmp_path, walltime="00:00:04")), tmp_path) as pool:
+        logs = wait_until(lambda: pool.tend(1) or sorted(tmp_path.glob("logs/worker*-1.log")))
+        wait_until(lambda: pool.tend(1) or "worker-lifetime-reached" in logs[0].read_text())
+        wait_until(lambda: pool.tend(1) or any(tmp_path.glob("logs/worker*-2.log")))
 
-    shown = command("status", out).stdout
-    assert re.search(r"running as job \d+(?s:.*)ssh -L 8787:127\.0\.0\.1:\d+(?s:.*)so far", shown)
-    assert "Cancelled" in command("cancel", out).stdout
-    assert "cancelled" in command("status", out).stdout
+
+@pytest.mark.parametrize("scheduler", ["slurm", "pbs"])
+def test_a_driver_that_is_out_of_time_hands_over_until_it_is_cancelled(
+    slurm, cli, tmp_path, scheduler
+):
+    site, out = write_site(tmp_path, scheduler, driver='walltime = "00:00:01"'), tmp_path / "out"
+    assert cli("submit", write_recipe(tmp_path, ENDLESS), "--cluster", site, "--out", out).code == 0
+    wait_until(lambda: (out / f"logs/{status(out).driver_stem(2)}.job").exists(), seconds=400)
+    assert "Cancelled" in cli("cancel", out).out
+    assert "State:     cancelled" in cli("status", out).out
 
 
 @pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM], ids=lambda number: number.name)
