@@ -34,7 +34,8 @@ def submit(options: argparse.Namespace) -> None:
         _show_scripts(site, options.out)
         if not options.no_trial:
             say("Timing a trial on one core of this machine.")
-            print("\n".join(f"# {line}" for line in _advice(sizing.estimate(work), work, site)))
+            size = sizing.estimate(work_for(work.kind, None, work.settings | {"report": False}))
+            print("\n".join(f"# {line}" for line in _advice(size, work, site)))
         return
     status = submission.submit(work, site, options.out, say, overwrite=options.overwrite)
     print(f"Submitted the driver as job {status.driver_job}.")

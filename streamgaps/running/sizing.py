@@ -1,7 +1,6 @@
 """What a piece of work will cost, from a trial of its first chunks on one core of this machine."""
 
 import contextlib
-import itertools
 import math
 import tempfile
 import threading
@@ -17,13 +16,12 @@ from distributed import Client
 from streamgaps.clusters.connection import Connection
 from streamgaps.clusters.local import local_client
 from streamgaps.errors import InputWarning
-from streamgaps.running.checkpoint import Checkpoint
+from streamgaps.running.checkpoint import CHECKPOINT, Checkpoint
 from streamgaps.running.ledger import Block, Ledger
 from streamgaps.running.tally import Sums
 from streamgaps.running.work import Work
 
 _ENOUGH = 5.0  # CPU-seconds of trial, after which no further trees are tried
-_MOST_CHUNKS = 16
 
 
 class Size(NamedTuple):
@@ -33,6 +31,12 @@ class Size(NamedTuple):
     chunks: int
     trial_area: int
     trial_seconds: float
+
+
+class _Chunk(NamedTuple):
+    block: Block
+    seconds: float
+    stored: int  # bytes in the folder once it is done
 
 
 def estimate(work: Work) -> Size:
@@ -48,54 +52,58 @@ def estimate(work: Work) -> Size:
             last = Block(work.block.trees[-1:], work.block.rotations[:1])
             for task, _ in work.chunks(client, last):
                 client.compute(task, optimize_graph=False).result()
-            timings = _time_chunks(work, client, sums, folder)
+            chunks = _time_chunks(work, client, sums, folder)
             start = time.process_time()
             work.second_pass(lambda: Connection(client), sums.done, folder)
             second_pass = time.process_time() - start
-        scale = work.block.area / sums.done.area
-        growing = scale * _bytes_in(folder)
-        with tempfile.TemporaryDirectory() as rest:
-            checkpoint = Checkpoint(Path(rest), work.identity, work.block)
-            checkpoint.add(sums.done.extent, sums.tally)
-            checkpoint.save()
-            saved = _bytes_in(Path(rest))
-        whole = work.results(sums, None).nbytes
-    # Sums are sparse. They grow with the work until their bins are full, in each of eight files,
-    # and a bin there takes three numbers.
-    most = min(scale * saved, max(24 * whole, 8 * saved)) + whole
-    first = timings[0][0]
+        after_second_pass = _bytes_in(folder)
+        whole = work.results(sums, folder).nbytes
+        checkpoint = Checkpoint(folder, work.identity, work.block)
+        checkpoint.add(sums.done.extent, sums.tally)
+        checkpoint.save()
+        saved, written = _bytes_in(folder / CHECKPOINT), _bytes_in(folder)
+    scale, first = work.block.area / sums.done.area, chunks[0]
+    # The first chunk also makes the stores, so what they grow by is taken from the others.
+    later = sums.done.area - first.block.area
+    rate = (chunks[-1].stored - first.stored) / later if later else first.stored / first.block.area
+    least = written + rate * (work.block.area - sums.done.area)
+    least += (scale - 1) * max(after_second_pass - chunks[-1].stored, 0)
+    # Sums are sparse. They grow with the work until their bins are full, in each of the
+    # checkpoint's files, and a bin there takes three numbers.
+    sums_at_most = min(scale * saved, len(checkpoint.paths) * max(3 * whole, saved)) + whole
     return Size(
-        _extrapolated(timings, work.block) + scale * second_pass,
+        _extrapolated(chunks, work.block) + scale * second_pass,
         peak[0],
-        (int(growing + saved), int(growing + most)),
-        math.ceil(work.block.area / first.area),
+        (int(least), int(least + sums_at_most)),
+        math.ceil(work.block.area / first.block.area),
         sums.done.area,
-        sum(seconds for _, seconds in timings) + second_pass,
+        sum(chunk.seconds for chunk in chunks) + second_pass,
     )
 
 
-def _time_chunks(work: Work, client: Client, sums: Sums, folder: Path) -> list[tuple[Block, float]]:
-    timings: list[tuple[Block, float]] = []
+def _time_chunks(work: Work, client: Client, sums: Sums, folder: Path) -> list[_Chunk]:
+    """Two or more, if there are, which together make a block."""
+    chunks: list[_Chunk] = []
     start = time.process_time()
-    for task, block in itertools.islice(work.chunks(client, work.block), _MOST_CHUNKS):
+    for task, block in work.chunks(client, work.block):
         outcome = client.compute(task, optimize_graph=False).result()
         sums.add(Ledger([block]), work.receive(block, outcome, folder))
-        timings.append((block, time.process_time() - start))
+        chunks.append(_Chunk(block, time.process_time() - start, _bytes_in(folder)))
         start = time.process_time()
-        needs_second = len(timings) == 1 and block.rotations != work.block.rotations
-        if not needs_second and sum(seconds for _, seconds in timings) > _ENOUGH:
+        enough = len(chunks) > 1 and sum(chunk.seconds for chunk in chunks) > _ENOUGH
+        if enough and sums.done.area == sums.done.extent.area:
             break
-    return timings
+    return chunks
 
 
-def _extrapolated(timings: list[tuple[Block, float]], whole: Block) -> float:
+def _extrapolated(chunks: list[_Chunk], whole: Block) -> float:
     """The first chunk of some trees also loads them, which their other chunks need not do."""
 
     def cost(*, opening: bool, area: int) -> float:
-        like = [pair for pair in timings if (pair[0].rotations.start == 0) == opening] or timings
-        return area * sum(seconds for _, seconds in like) / sum(block.area for block, _ in like)
+        like = [one for one in chunks if (one.block.rotations.start == 0) == opening] or chunks
+        return area * sum(one.seconds for one in like) / sum(one.block.area for one in like)
 
-    opening = len(whole.trees) * len(timings[0][0].rotations)
+    opening = len(whole.trees) * len(chunks[0].block.rotations)
     return cost(opening=True, area=opening) + cost(opening=False, area=whole.area - opening)
 
 

@@ -6,6 +6,7 @@ import subprocess
 import dask
 import pytest
 
+from streamgaps.cli.parser import build_parser
 from streamgaps.clusters.allocation import Steps
 from tests.clusters.sites import AWKWARD, write_site
 from tests.conftest import ROOT
@@ -149,3 +150,18 @@ def test_each_array_script_speaks_to_one_scheduler_and_both_do_the_same():
     slurm, pbs = ((ROOT / f"cluster/galacticus-array.{end}").read_text() for end in ("sh", "pbs"))
     assert ("#SBATCH" in slurm, "#PBS" in slurm, "#SBATCH" in pbs) == (True, False, False)
     assert slurm.partition("mkdir")[2] == pbs.partition("mkdir")[2] != ""
+
+
+@pytest.mark.parametrize(
+    ("words", "kind", "recipe"),
+    [
+        ("submit pal5", "run", "pal5"),
+        ("submit --out simulate", "run", None),
+        ("submit simulate --stars 500", "simulate", None),
+        ("submit simulate --stars 500 pal5", "simulate", "pal5"),
+        ("submit pal5 --simulate --stars 500", "simulate", "pal5"),
+    ],
+)
+def test_submit_sends_either_kind_of_work(words, kind, recipe):
+    options = build_parser().parse_args([*words.split(), "--cluster", "slurm"])
+    assert (options.handler, options.kind, options.recipe) == ("submitting:submit", kind, recipe)

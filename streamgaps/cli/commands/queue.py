@@ -1,7 +1,9 @@
 """The commands that speak to SLURM or PBS."""
 
 import argparse
+from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from streamgaps.cli.commands.flags import (
     Command,
@@ -12,12 +14,21 @@ from streamgaps.cli.commands.flags import (
     positive,
     recipe_flags,
 )
+from streamgaps.cli.commands.simulating import simulation_flags
 
 
 def declare(command: Command) -> None:
     submit = command("submit", "submitting:submit", "send a run to SLURM or PBS, driver and all")
     recipe_flags(submit)
     _submission_flags(submit, "run")
+    submit.epilog = "To send a simulation, write `submit simulate`, which has its own --help."
+    simulation = type(submit)(
+        prog=f"{submit.prog} simulate", description="Send `simulate` to SLURM or PBS."
+    )
+    simulation_flags(simulation)
+    _submission_flags(simulation, "simulate")
+    simulation.set_defaults(handler=submit.get_default("handler"))
+    _branch(submit, {"simulate": simulation})
 
     status = command("status", "watching:status", "show how a run is going")
     folder(status)
@@ -29,6 +40,24 @@ def declare(command: Command) -> None:
     _site_flags(check)
     summary = "a folder on the disk that runs will use (default: this one)"
     check.add_argument("--out", type=path, default=Path(), metavar="DIR", help=summary)
+
+
+def _branch(parser: argparse.ArgumentParser, others: Mapping[str, argparse.ArgumentParser]) -> None:
+    """Let another parser take over after the first word NAME, or given the flag --NAME.
+
+    argparse's own sub-commands cannot be left out where a recipe stands in the same place.
+    """
+    usual = parser.parse_known_args
+
+    def parse(args: list[str], namespace: Any = None) -> Any:
+        for name, other in others.items():
+            if args[:1] == [name] and not Path(name).is_file():  # or else it is a recipe
+                return other.parse_known_args(args[1:], namespace)
+            if f"--{name}" in args:
+                return other.parse_known_args([w for w in args if w != f"--{name}"], namespace)
+        return usual(args, namespace)
+
+    parser.parse_known_args = parse  # type: ignore[method-assign, assignment]
 
 
 def _submission_flags(parser: argparse.ArgumentParser, kind: str) -> None:
