@@ -8,7 +8,7 @@ import xarray as xr
 from dask import delayed
 from distributed import get_worker
 
-from streamgaps.running.checkpoint import Checkpoint
+from streamgaps.running.folder import resume
 from streamgaps.running.ledger import Block
 from streamgaps.running.tally import Cells
 from streamgaps.running.work import Work
@@ -59,5 +59,5 @@ class Trivial(Work):
         return xr.Dataset({"count": ("tree", sums.tally["count"].weight)})
 
     def assert_whole(self, folder):
-        saved = Checkpoint(folder, self.identity, self.block).load().tally["count"]
+        saved = resume(folder, self, overwrite=False)[1].tally["count"]
         assert saved.weight.tolist() == [tree + 1.0 for tree in self.block.trees]
