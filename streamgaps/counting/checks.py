@@ -9,6 +9,7 @@ from streamgaps.physics.ring.filters import Sweep, Tracks
 from streamgaps.physics.ring.gaps import Gaps
 
 AT_REST = "Rows of subhalos that have no velocity, and so no path, are left out"
+UNMEASURED = "Gaps whose size came out NaN or infinite are left out of the counts"
 UNHELD = (
     "In some encounters a model of dark matter is too diffuse to hold the subhalo's bound mass, "
     "and the rest is put at 1,000 times its radius"
@@ -40,9 +41,10 @@ def faults_of_halos(
     return {UNHELD: float(halos["unheld"][rows].sum())} if "unheld" in halos else {}
 
 
-def check_gaps(gaps: Gaps, stream: str) -> None:
-    if not all(np.isfinite(part.sum()) for part in gaps):
-        raise InputError(
-            f"A gap in {stream} could not be measured, so there is no count. Check the stream's "
-            "values, and the masses and velocities of the subhalos."
-        )
+def drop_unmeasured(gaps: Gaps) -> dict[str, float]:
+    """Counted, and no error: one freak encounter would end a long run at every resume."""
+    if all(np.isfinite(part.sum()) for part in gaps):
+        return {}
+    failed = ~(np.isfinite(gaps.size).all(axis=-1) & np.isfinite(gaps.least_density))
+    gaps.size[failed], gaps.least_density[failed] = 0.0, 1.0
+    return {UNMEASURED: float(failed.sum())}

@@ -114,7 +114,7 @@ def kick(encounters: Encounters, job: Job) -> Kicks:
 
 
 def gap(kicks: Kicks, job: Job) -> Opened:
-    recipe, gaps = job.recipe, {}
+    recipe, gaps, tallies = job.recipe, {}, [kicks.encounters.once]
     for k, flybys in kicks.encounters.flybys.items():
         by_shape = [
             measure_gaps(
@@ -128,8 +128,9 @@ def gap(kicks: Kicks, job: Job) -> Opened:
             for halos in kicks.perturbers[k]
         ]
         gaps[k] = Gaps._make(np.stack(part, axis=1) for part in zip(*by_shape, strict=True))
-        checks.check_gaps(gaps[k], recipe.streams[k].name)
-    return Opened(kicks.encounters, gaps)
+        if faults := checks.drop_unmeasured(gaps[k]):
+            tallies.append(fault_tally(faults))
+    return Opened(kicks.encounters._replace(once=combine(*tallies)), gaps)
 
 
 def count(opened: Opened, job: Job) -> Tally:

@@ -7,7 +7,7 @@ import pytest
 
 import streamgaps
 from streamgaps import InputError, InputWarning
-from streamgaps.counting import checks
+from streamgaps.counting import checks, stages
 from streamgaps.jobs.populating import save_population
 from streamgaps.jobs.ring import prepare
 from streamgaps.physics.halos.reshaping import masses_inside
@@ -65,6 +65,22 @@ def test_a_nan_in_a_population_is_an_error(spoil, name):
     spoil(lambda piece: piece.assign({name: piece[name].shift(row=1)}))
     with pytest.raises(InputError, match=f"{name} is NaN"):
         streamgaps.predict(**ERKAL).compute()
+
+
+def test_a_gap_that_cannot_be_measured_is_counted_and_is_no_gap(monkeypatch):
+    measure, spoilt = stages.measure_gaps, []
+
+    def infinite(*arguments, **options):
+        gaps = measure(*arguments, **options)
+        spoilt.append(len(gaps.size))
+        gaps.size[:] = np.inf
+        return gaps
+
+    monkeypatch.setattr(stages, "measure_gaps", infinite)
+    with pytest.warns(InputWarning, match=checks.UNMEASURED):
+        results = streamgaps.predict(**ERKAL).compute()
+    assert results["fault_count"] == sum(spoilt) > 0
+    assert results["count"].max() == 0
 
 
 def test_subhalos_at_rest_are_counted():
