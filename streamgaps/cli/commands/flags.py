@@ -22,14 +22,20 @@ def path(text: str) -> Path:
     return Path(text).expanduser()
 
 
-def positive(text: str) -> int:
+def whole(text: str) -> int:
     try:
         number = whole_number(text)
     except ValueError as error:
         raise argparse.ArgumentTypeError(str(error)) from None
-    if not 1 <= number <= MOST:
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0, up to {MOST:,}")
+    if number < 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is negative")
     return number
+
+
+def positive(text: str) -> int:
+    if not 1 <= whole(text) <= MOST:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number above 0, up to {MOST:,}")
+    return whole(text)
 
 
 def many(
