@@ -8,7 +8,16 @@ import streamgaps
 from streamgaps.errors import suggestion
 
 # The files of `commands/`, in the order that --help lists them.
-_GROUPS = ("ring", "simulating", "perturbing", "queue", "populations", "inferring", "streams")
+_GROUPS = (
+    "ring",
+    "simulating",
+    "perturbing",
+    "queue",
+    "populations",
+    "inferring",
+    "observing",
+    "streams",
+)
 
 
 class _Parser(argparse.ArgumentParser):
