@@ -6,6 +6,7 @@ from typing import Any
 
 import xarray as xr
 
+from streamgaps.cli import observing
 from streamgaps.cli.display import console, say, show_rows
 from streamgaps.cli.settings import items
 from streamgaps.files import ours
@@ -19,9 +20,12 @@ from streamgaps.report import inference_tables as tables
 from streamgaps.report import ranking
 from streamgaps.report.folder import RESULTS, chart_files, open_results
 from streamgaps.report.page import save_chart
+from streamgaps.report.simulation_folder import holds_simulation
 
 
 def forecast(options: argparse.Namespace) -> None:
+    if holds_simulation(options.folder) or options.surveys or options.parameter:
+        return observing.forecast(options)
     results, screen = open_results(options.folder), console()
     figures = chart_files("forecast", "counts_by_dark_matter", "count_distribution")
     folder = _folder(options, "forecast", ["models.csv", *figures])

@@ -93,7 +93,7 @@ def test_compare_reads_a_table_as_people_save_it(cli, folder, tmp_path):
         ("pal5,0.5,1,1", "row 5: Pal 5 is also in row 2"),
         ("ATLAS,0.7,1,1", "row 5: the threshold is 0.7, and the run has 0.5, 0.9"),
         ("ATLAS,,1,1", "row 5: there is no threshold"),
-        ("ATLAS,0.9,1,1.5", "row 5: count is 1.5"),
+        ("ATLAS,0.9,1,1.5", "row 5: count: 1.5 is not a whole number"),
         ("ATLAS,0.9,1,-1", "row 5: count is -1"),
         ("ATLAS,0.9,900,1", "row 5: count is 1, and the run drew no such gap"),
     ],

@@ -1,6 +1,7 @@
 """`forecast` and `compare`."""
 
 from streamgaps.cli.commands.flags import Command, folder, many, path, survey_flags
+from streamgaps.cli.commands.observing import parameter_flag
 
 
 def declare(command: Command) -> None:
@@ -15,6 +16,9 @@ def declare(command: Command) -> None:
     many(forecast, "--stream", "NAME", "only these streams")
     add("--unflagged", action="store_true", help="only streams that suit the model")
     add("--unconfirmed", action="store_true", help="add candidates, duplicates and disc features")
+    summary = "for a `simulate` folder: gaia, des, rubin, spectroscopic (default: all) or a file"
+    many(forecast, "--survey", "NAME", summary)
+    parameter_flag(forecast)
 
     summary = "the likelihood of observed counts, and limits on dark matter"
     compare = command("compare", "inferring:compare", summary)
