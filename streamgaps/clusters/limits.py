@@ -28,4 +28,4 @@ def raise_file_limit() -> float:
 
 def most_workers(limit: float, *, local: bool = False) -> float:
     """How many workers a driver can serve. It holds a local one's pipes and nanny as well."""
-    return max(limit - 40, 0) // (16 if local else 4) if limit < float("inf") else limit
+    return max(limit - 40, 0) // (13 if local else 4) if limit < float("inf") else limit

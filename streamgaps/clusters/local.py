@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 import warnings
 from collections.abc import Iterator
 
@@ -9,7 +10,7 @@ from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from streamgaps.clusters.limits import most_workers, raise_file_limit
-from streamgaps.errors import InputError
+from streamgaps.errors import warn
 
 
 @contextlib.contextmanager
@@ -19,17 +20,20 @@ def local_client(workers: int | None = None, *, processes: bool) -> Iterator[Cli
     Threads need no `if __name__ == "__main__"` guard in the caller's script, and start at once.
     """
     cores = workers or CPU_COUNT
-    if processes and cores > (most := most_workers(limit := raise_file_limit(), local=True)):
-        raise InputError(
-            f"The hard limit of {limit} open files (ulimit -Hn) allows {most:.0f} workers, and not "
-            f"{cores}. Give a smaller --workers, or have the limit raised."
+    most = most_workers(limit := raise_file_limit(), local=True)
+    if processes and cores > most:
+        warn(
+            f"The hard limit of {limit} open files (ulimit -Hn) is too low for {cores} processes, "
+            "so some workers are threads, which can be slower."
         )
+        processes = most > 0
+    count = int(min(cores, most)) if processes else 1
     with contextlib.ExitStack() as stack:
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message="Port 8787 is already in use")
             cluster = LocalCluster(
-                n_workers=cores if processes else 1,
-                threads_per_worker=1 if processes else cores,
+                n_workers=count,
+                threads_per_worker=math.ceil(cores / count),
                 processes=processes,
                 host="127.0.0.1" if processes else None,  # threads need no socket
                 dashboard_address="127.0.0.1:8787",

@@ -26,7 +26,7 @@ _PATIENCE = 120  # seconds for one command
 # A user's defaults for squeue and scancel would hide jobs from us, and the size of the job that we
 # are in would pass on to those that we submit.
 _MISLEADING = re.compile(
-    r"S(QUEUE|CANCEL)_|SLURM_(JOB_?ID|MEM_PER|CPU_BIND|CPUS_PER|TRES_PER|NTASKS|NPROCS|NNODES)"
+    r"S(QUEUE|CANCEL)_|SLURM_(MEM_PER|CPU_BIND|CPUS_PER|TRES_PER|NTASKS|NPROCS|NNODES)"
 )
 
 

@@ -25,7 +25,8 @@ from streamgaps.errors import InputError, warn
 WORKER = "worker"
 _SUBMISSIONS_AT_ONCE = 20
 # A job must look the same this many times in a row before we act on it.
-_LOOKS = {Outlook.RUNNING: 10, Outlook.HOPELESS: 3, Outlook.HELD: 20}
+_MOST_LOOKS_IDLE = 10
+_LOOKS = {Outlook.HOPELESS: 3, Outlook.HELD: 20}
 
 
 @dataclass
@@ -49,6 +50,8 @@ class Roster:
         # It stays the next until its job is confirmed, so a failure leaves no new script or name.
         self._next_stem = next(self._stems)
         self._unsure = True  # whether the queue may hold jobs that are not on the roster
+        self._unconfirmed = False  # whether the next job may be there already
+        self._has_sent = False
         self._backoff, self._setback = Backoff(), ""
         self._false_starts, self._has_worked, self._warned = 0, False, False
 
@@ -65,27 +68,33 @@ class Roster:
                 self._backoff = Backoff()
             job.joined, job.outlook, self._has_worked = True, None, True
         note = ""
+        # Jobs that have yet to start go first. Dask recomputes what the others held.
+        for stem in sorted(self._by_stem, key=lambda stem: stem not in connected)[wanted:]:
+            self._forget(stem)
+            self._unsure = True
         try:
-            # Jobs that have yet to start go first. Dask recomputes what the others held.
-            for stem in sorted(self._by_stem, key=lambda stem: stem not in connected)[wanted:]:
-                self._forget(stem)
-                self._unsure = True
             if self._unsure or self._by_stem.keys() - connected:
                 note = self._reconcile()
-            self._fill(wanted)
         except NoAnswerError as error:
-            self._unsure, note = True, f"The scheduler does not answer ({error})."
+            self._unsure, note = True, self._silence(error)
+        self._fill(wanted)
         self.note = note or (self._setback if len(self._by_stem) < wanted else "")
 
     def dismiss(self) -> None:
         self._script(self._next_stem).unlink(missing_ok=True)
-        self.jobs.end(lambda job: job.name.startswith(WORKER))
+        if self._has_sent:
+            self.jobs.end(lambda job: job.name.startswith(WORKER))
         for stem in list(self._by_stem):
             self._forget(stem)
+
+    def _silence(self, error: NoAnswerError) -> str:
+        hint = "" if self._by_stem or self._has_worked else " If no node can reach it, set `nodes`."
+        return f"The scheduler does not answer ({error}).{hint}"
 
     def _reconcile(self) -> str:
         """Set the roster against the queue. Returns why no worker runs, if none does."""
         listed = [job for job in self.jobs.look() if job.name.startswith(WORKER)]
+        self._unconfirmed = False
         if lost := next((job for job in listed if job.name == self._next_stem), None):
             self._enrol(lost.id)
         ours = {
@@ -131,10 +140,10 @@ class Roster:
         if state.outlook is Outlook.STUCK:
             self._forget(stem)
             self._set_back(f"Job {state.id} was held ({state.reason}), and is being replaced.")
-        elif state.outlook is Outlook.WAITING:
+        elif state.outlook not in (Outlook.RUNNING, Outlook.ENDING):
             job.joined = False  # it has been requeued, and needs time to start again
-        elif state.outlook is Outlook.RUNNING and job.joined and job.looks > _LOOKS[state.outlook]:
-            self._forget(stem)
+        elif (job.joined or state.outlook is Outlook.ENDING) and job.looks > _MOST_LOOKS_IDLE:
+            self._forget(stem)  # it has lost its workers, or its node hangs
 
     def _false_start(self, stem: str, log: str) -> None:
         """Once workers have run, the profile is sound, and the fault is one that may pass."""
@@ -153,14 +162,14 @@ class Roster:
 
     def _fill(self, wanted: int) -> None:
         for _ in range(min(wanted - len(self._by_stem), _SUBMISSIONS_AT_ONCE)):
-            if self.closing or not self._backoff.over:
+            if self.closing or self._unconfirmed or not self._backoff.over:
                 return
             try:
                 self._enrol(self.jobs.submit(self._write_script(), self._next_stem))
                 self._setback = ""
-            except NoAnswerError:
-                self._backoff.begin()
-                raise
+            except NoAnswerError as error:
+                self._unsure = self._unconfirmed = self._has_sent = True
+                self._set_back(self._silence(error))
             except NotNowError as error:
                 self._set_back(f"The scheduler refuses for now ({error}). Trying again.")
             except (RefusedError, OSError) as error:
@@ -184,7 +193,7 @@ class Roster:
 
     def _enrol(self, job_id: str) -> None:
         self._by_stem[self._next_stem] = _Job(job_id)
-        self._next_stem = next(self._stems)
+        self._next_stem, self._has_sent = next(self._stems), True
 
     def _forget(self, stem: str) -> None:
         """If the job is still in the queue, it is now a stray."""

@@ -10,7 +10,7 @@ import psutil
 from streamgaps.clusters.answers import AbsentError, NoAnswerError, Outlook
 from streamgaps.clusters.waiting import pause
 from streamgaps.errors import InputError
-from streamgaps.running.status import Status
+from streamgaps.running.status import Finding, Status
 
 _LAST_SAVE = 120.0  # seconds that a driver may take to save and go
 
@@ -23,7 +23,7 @@ def cancel(folder: Path, status: Status) -> bool:
     latest = Status.read(folder) or status
     if latest.scheduler:
         try:
-            found |= _end_jobs(latest)
+            found |= _end_jobs(folder, latest)
         except NoAnswerError as error:
             absent = isinstance(error, AbsentError)
             if not (absent and latest.phase in ("finished", "cancelled")):
@@ -56,25 +56,18 @@ def _end_process(folder: Path, status: Status) -> None:
         raise InputError(f"{folder}: {status.driver} has not ended yet. Repeat `cancel`.")
 
 
-def _end_jobs(status: Status) -> bool:
-    jobs = status.jobs()
-    ended = jobs.end()
-
-    def driver_has_gone() -> bool:
-        try:
-            return not any(
-                job.outlook is Outlook.ENDING
-                and (status.is_driver_job(job) or job.name.startswith(status.driver_stem()))
-                for job in jobs.look()
-            )
-        except NoAnswerError:
-            return False
-
-    # It saves as it ends, and may be requeued, or have a last job on its way to the queue.
+def _end_jobs(folder: Path, status: Status) -> bool:
+    found = bool(status.jobs().end())
     if status.submission and status.phase != "finished":
-        _comes_true(driver_has_gone)
-        ended += jobs.end()
-    return bool(ended)
+        # A driver saves as it ends. It may then be requeued, or have sent a last job.
+        found |= bool(status.find().job) and status.phase not in ("cancelled", "failed")
+        _comes_true(lambda: _has_left(status.find()))
+        found |= bool((Status.read(folder) or status).jobs().end())
+    return found
+
+
+def _has_left(found: Finding) -> bool:
+    return not found.doubt and not (found.job and found.job.outlook is Outlook.ENDING)
 
 
 def _comes_true(condition: Callable[[], bool]) -> bool:

@@ -158,9 +158,10 @@ class Status:
         if self.phase in ("finished", "cancelled"):
             return False
         for _ in range(2):
-            if (active := self.find().active) is not None:
-                return active
+            if (found := self.find()).active is not None:
+                return found.active
             pause(1.0)
+        warn(f"The scheduler does not answer ({found.doubt}), so {self.driver} may be alive.")
         return True
 
     def clear_leftovers(self) -> None:

@@ -294,6 +294,23 @@ def test_a_node_that_may_not_submit_is_told_of_one_allocation(stand_in, out):
     assert "one allocation: set `nodes`" in status(out).message
 
 
+def test_a_node_without_the_schedulers_commands_is_told_so_at_once(stand_in, out, monkeypatch):
+    monkeypatch.setenv("PATH", str(out))
+    with pytest.raises(NotFromHereError, match="set `nodes`"):
+        run(Trivial(), out)
+
+
+def test_a_job_that_hangs_as_it_ends_loses_its_place(stand_in, out):
+    def hang(job):
+        waiting(stand_in, "")
+        job.state = "COMPLETING"
+        return "NodeDown"
+
+    stand_in.reason_for = hang
+    run(work := Trivial(), out)
+    work.assert_whole(out)
+
+
 @both
 def test_spare_drivers_go_on_with_no_submission_from_a_node(stand_in, out, scheduler):
     starts = [0.0, OUT_OF_TIME]

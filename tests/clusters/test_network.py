@@ -43,7 +43,7 @@ import resource, sys
 from streamgaps.clusters.local import local_client
 resource.setrlimit(resource.RLIMIT_NOFILE, (64, int(sys.argv[1])))
 with local_client(4, processes=True) as client:
-    print(len(client.run(lambda: None)))
+    print(list(client.nthreads().values()))
 """
 
 
@@ -148,7 +148,7 @@ def test_300_workers_reach_a_driver_that_began_with_256_open_files(tmp_path):
     assert driver.returncode == 0
 
 
-@pytest.mark.parametrize(("hard", "said"), [(4096, "4\n"), (64, "Give a smaller --workers")])
+@pytest.mark.parametrize(("hard", "said"), [(4096, "[1, 1, 1, 1]\n"), (64, "[4]\n")])
 def test_four_local_workers_under_a_soft_limit_of_64_files(hard, said):
     done = subprocess.run([sys.executable, "-c", LOCAL, str(hard)], capture_output=True, text=True)
-    assert done.stdout == said if hard > 64 else said in done.stderr, done.stderr
+    assert done.stdout == said, done.stderr
