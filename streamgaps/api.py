@@ -24,6 +24,7 @@ from streamgaps.inference.likelihood import compare as compare_with
 from streamgaps.inference.mocks import Simulator
 from streamgaps.inference.survey import survey_of
 from streamgaps.jobs import flybys, simulating
+from streamgaps.jobs.background import with_background
 from streamgaps.jobs.inferring import infer, mock_observation, survey_forecast, training_set
 from streamgaps.jobs.measuring import measure
 from streamgaps.jobs.populating import save_population
@@ -184,33 +185,38 @@ def distribution(
     `completeness(depth, size)`; or a list of them, each with its `stream`; or a table of them.
     `chosen` may name the `profile` and `measure`.
     """
-    return counts.distribution(survey_of(results, selection, streams, **chosen))
+    return counts.distribution(
+        survey_of(results, streams=streams, **with_background(selection, chosen))
+    )
 
 
 def forecast(
     results: xr.Dataset, selection: Any = None, streams: Streams = None, **chosen: Any
 ) -> xr.Dataset:
-    """How strongly the streams tell each model from cold dark matter, and how many it takes."""
-    return forecast_of(survey_of(results, selection, streams, **chosen))
+    """How strongly the streams tell each model from cold dark matter, and how many it takes.
+
+    Here and in `compare`, `background=["clouds", "clusters"]` counts their gaps too.
+    """
+    return forecast_of(survey_of(results, streams=streams, **with_background(selection, chosen)))
 
 
 def compare(results: xr.Dataset, observed: Any, selection: Any = None, **chosen: Any) -> xr.Dataset:
     """Each model's likelihood and each family's 95% limit, given a table of observed counts."""
-    return compare_with(*observe(results, observed, selection, **chosen))
+    return compare_with(*observe(results, observed, **with_background(selection, chosen)))
 
 
 def likelihood(
     results: xr.Dataset, observed: Any, selection: Any = None, **chosen: Any
 ) -> Callable[..., float]:
     """ln L as a plain function for samplers: `f("cold")`, or `f("warm", 4.2)` between models."""
-    return Likelihood(*observe(results, observed, selection, **chosen))
+    return Likelihood(*observe(results, observed, **with_background(selection, chosen)))
 
 
 def simulator(
     results: xr.Dataset, selection: Any = None, streams: Streams = None, **chosen: Any
 ) -> Callable[..., pd.DataFrame]:
     """A function that lists the gaps seen in one mock host: `f("warm", 4.2, seed=1)`."""
-    return Simulator(survey_of(results, selection, streams, **chosen))
+    return Simulator(survey_of(results, streams=streams, **with_background(selection, chosen)))
 
 
 def _population(source: Any, settings: dict[str, Any]) -> tuple[Population, Recipe]:

@@ -15,6 +15,7 @@ from streamgaps.inference.forecast import forecast as forecast_of
 from streamgaps.inference.selection import StreamFinder
 from streamgaps.inference.sums import label
 from streamgaps.inference.survey import survey_of
+from streamgaps.jobs.background import Background
 from streamgaps.report import inference_charts as charts
 from streamgaps.report import inference_tables as tables
 from streamgaps.report import ranking
@@ -29,15 +30,18 @@ def forecast(options: argparse.Namespace) -> None:
     results, screen = open_results(options.folder), console()
     figures = chart_files("forecast", "counts_by_dark_matter", "count_distribution")
     folder = _folder(options, "forecast", ["models.csv", *figures])
-    general = {key: getattr(options, key) for key in ("threshold", "least_size", "background")}
+    background = Background(options.background)
+    general = {key: getattr(options, key) for key in ("threshold", "least_size")} | background.rule
     selection: list[Any] = [general, *filter(None, [options.selection])]
     surveys = [
-        survey_of(results, selection, streams, profile=options.profile, measure=options.measure)
+        survey_of(results, selection, streams, adding=background.added_to, **_case(options))
         for streams in _sets_of_streams(results, options)
     ]
     answers = [forecast_of(survey) for survey in surveys]
     for survey, answer in zip(surveys, answers, strict=True):
         screen.print(f"\n{answer.attrs['description']}", style="bold", soft_wrap=True)
+        for line in background.in_words(survey):
+            screen.print(line)
         show_rows(tables.forecast_rows(answer))
         screen.print(tables.scatter_in_words(answer))
         for line in ranking.survey_cautions(results, survey):
@@ -57,16 +61,14 @@ def forecast(options: argparse.Namespace) -> None:
 def compare(options: argparse.Namespace) -> None:
     results = open_results(options.folder)
     folder = _folder(options, "compare", ["models.csv", "limits.csv", *chart_files("likelihood")])
+    background = Background(options.background)
     survey, seen = likelihood.observe(
-        results,
-        options.observed,
-        {"background": options.background},
-        profile=options.profile,
-        measure=options.measure,
+        results, options.observed, background.rule, adding=background.added_to, **_case(options)
     )
     answer, screen = likelihood.compare(survey, seen), console()
     screen.print(f"\n{answer.attrs['description']}", style="bold", soft_wrap=True)
-    screen.print(f"Gaps observed: {seen.sum():,}")
+    for line in (f"Gaps observed: {seen.sum():,}", *background.in_words(survey)):
+        screen.print(line)
     show_rows(tables.comparison_rows(answer))
     for line in tables.limits_in_words(answer):
         screen.print(line, soft_wrap=True)
@@ -75,6 +77,10 @@ def compare(options: argparse.Namespace) -> None:
     ours.write_text(folder / "limits.csv", tables.as_table(answer, "family"))
     save_chart(charts.likelihood(answer), "likelihood", folder)
     say(f"\nThe tables and their figure are in {folder}")
+
+
+def _case(options: argparse.Namespace) -> dict[str, Any]:
+    return {"profile": options.profile, "measure": options.measure}
 
 
 def _sets_of_streams(results: xr.Dataset, options: argparse.Namespace) -> list[list[str]]:

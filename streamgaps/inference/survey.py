@@ -2,7 +2,7 @@
 
 import dataclasses
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,9 +100,13 @@ def survey_of(
     selection: Any = None,
     streams: str | Sequence[str] | None = None,
     observed: Rules | None = None,
+    adding: Callable[[Survey], Survey] | None = None,
     **chosen: Any,
 ) -> Survey:
-    """Of the `observed` streams, or of `streams`, or else of the confirmed real ones."""
+    """Of the `observed` streams, or of `streams`, or else of the confirmed real ones.
+
+    `adding` puts the gaps of other causes in its background.
+    """
     results = whole(results)
     case, names = checked_case(results, chosen), results["stream"].values.tolist()
     finder = StreamFinder(names)
@@ -132,7 +136,8 @@ def survey_of(
     results = results.compute()
     hosts = [_seen_by_hosts(results, k, cuts[name]) for k, name in enumerate(kept)]
     trees = results["tree_group_trees"].values.astype(float)
-    return Survey(results, case, [cuts[name] for name in kept], np.stack(hosts, axis=1), trees)
+    survey = Survey(results, case, [cuts[name] for name in kept], np.stack(hosts, axis=1), trees)
+    return adding(survey) if adding else survey
 
 
 class Seen(NamedTuple):

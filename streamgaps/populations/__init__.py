@@ -1,5 +1,6 @@
 """From any source of subhalos to the one dataset."""
 
+import functools
 import glob
 from collections.abc import Callable, Sequence
 from pathlib import Path
@@ -10,6 +11,7 @@ import xarray as xr
 
 from streamgaps.errors import InputError, suggestion
 from streamgaps.files.disk import read_bytes
+from streamgaps.populations.baryons.ring import BaryonPopulation
 from streamgaps.populations.base import Population
 from streamgaps.populations.erkal16 import Erkal16Population
 from streamgaps.populations.galacticus import GalacticusPopulation
@@ -21,6 +23,8 @@ from streamgaps.populations.tables.population import TablePopulation
 BUILT_IN: dict[str, Callable[[Subhalos], Population]] = {
     "semi-analytic": SemiAnalyticPopulation,
     "erkal16": Erkal16Population,
+    "clouds": functools.partial(BaryonPopulation, "clouds"),
+    "clusters": functools.partial(BaryonPopulation, "clusters"),
 }
 
 

@@ -34,7 +34,7 @@ def write_report(results: xr.Dataset, folder: Path) -> None:
         figures=figures,
         budget=budget.page_values(results),
         budget_charts=BUDGET_CHARTS,
-        perturbers=settings.get("perturbers", ["subhalos"]),
+        perturbers=[one.rpartition(":")[2] for one in settings["perturbers"]],
         twin_every=settings["twin_every"],
         streams=tables.ranked(results).to_dict("records") if results.sizes["stream"] > 1 else [],
         tables={

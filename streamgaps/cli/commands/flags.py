@@ -88,7 +88,8 @@ def survey_flags(parser: argparse.ArgumentParser, name: str) -> None:
     add("--out", type=path, metavar="FOLDER", help=f"for tables and figures (default: DIR/{name})")
     add("--profile", metavar="NAME", help="default: the run's headline")
     add("--measure", metavar="NAME", help="default: the run's headline")
-    add("--background", metavar="N", help="gaps expected from other causes, in each stream")
+    summary = "gaps from other causes: a number for each stream, or clouds,clusters to count theirs"
+    add("--background", metavar="N|CAUSES", help=summary)
 
 
 def workers_flag(parser: Any) -> None:

@@ -1,8 +1,10 @@
 """Plummer spheres with known states: clusters, dwarfs, and a user's own."""
 
 import functools
+import hashlib
+from collections.abc import Iterable
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -70,6 +72,13 @@ class Bodies(NamedTuple):
         start = coast(galaxy, self.state[order], lag, clock.step)
         moved = advance(galaxy, joined(clock.steps, []), clock, start, tick)
         return moved.state[np.argsort(order)]
+
+
+def digest(columns: Iterable[Any]) -> str:
+    """By which a checkpoint knows that a table's numbers have changed."""
+    numbers = (np.ravel(one) for one in columns if np.asarray(one).dtype.kind == "f")
+    digits = " ".join(f"{value:.6e}" for column in numbers for value in column)
+    return hashlib.sha256(digits.encode()).hexdigest()[:12]
 
 
 def derived(name: str) -> np.ndarray:

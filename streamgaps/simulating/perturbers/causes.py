@@ -1,6 +1,5 @@
 """A run's perturbers, and any of them together about one stream."""
 
-import hashlib
 import pickle
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 from streamgaps.dark_matter.plugins import Plugin
 from streamgaps.errors import InputError, warn
 from streamgaps.physics.numerics.units import Records
-from streamgaps.populations.baryons.bodies import Bodies
+from streamgaps.populations.baryons.bodies import Bodies, digest
 from streamgaps.populations.baryons.clouds import drawn_stock
 from streamgaps.populations.baryons.tables import read_clouds, satellites_of
 from streamgaps.populations.dataset import Variable
@@ -46,12 +45,12 @@ class Causes:
             if name in self.names
         }
         pickle.dumps(self._own)  # refuses what cannot reach a worker
-        self._contents = {name: _digest(bodies) for name, bodies in self._satellites.items()}
-        self._contents |= {"clouds": _digest(self._clouds)} if table else {}
+        self._contents = {name: digest(bodies) for name, bodies in self._satellites.items()}
+        self._contents |= {"clouds": digest(self._clouds)} if self._clouds else {}
         for name, one in self._own.items():
             trials = [bodies_of(one.inner, np.random.default_rng(k)) for k in (0, 1, 2, 0)]
-            self._contents[name] = _digest([column for bodies in trials for column in bodies or ()])
-            if _digest(trials[0] or ()) != _digest(trials[-1] or ()):
+            self._contents[name] = digest([column for bodies in trials for column in bodies or ()])
+            if digest(trials[0] or ()) != digest(trials[-1] or ()):
                 raise InputError(
                     f"{name} gives other bodies each time, so no run could be repeated. Draw them "
                     "from the generator that `bodies` is given."
@@ -136,9 +135,3 @@ class Causes:
         assert progenitor
         bodies = known.drawn(random) if self._sections[name].errors else known
         return bodies._replace(mass=factor * bodies.mass).only(~known.are(progenitor.state))
-
-
-def _digest(columns: Any) -> str:
-    numbers = (np.ravel(one) for one in columns if np.asarray(one).dtype.kind == "f")
-    digits = " ".join(f"{value:.6e}" for column in numbers for value in column)
-    return hashlib.sha256(digits.encode()).hexdigest()[:12]
