@@ -27,7 +27,7 @@ OWN_KEYS = {
     "run": {"measures", "sampling", "selection", "size_bins"},
     "simulate": {
         "stars", "twin_every", "simulation", "observing", "priors", "perturbers", "bar", "spirals",
-        "dwarfs", "lmc",
+        "dwarfs", "lmc", "keep_track",
     },
 }  # fmt: skip
 

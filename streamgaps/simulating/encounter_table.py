@@ -50,7 +50,7 @@ def tabulate(reader: Callable[[], Pool], job: Job, block: Block, rotations: int)
     for tree, rotation, k in itertools.product(*block, range(len(recipe.streams))):
         draw, stream = Draw(recipe.seed, tree, rotation), recipe.streams[k]
         drawn = job.drawn(draw, stream)
-        met = job.perturbers(job.model(k, drawn), draw, pool, dark_matter, drawn)[1]
+        met = job.perturbers(job.model(k, drawn), draw, pool, dark_matter, drawn).encounters
         labels = {
             "stream": pa.repeat(stream.name, len(met)),
             "realisation": pa.repeat(tree * rotations + rotation, len(met)),

@@ -1,6 +1,5 @@
 """A recipe settled against its streams and its population: what every task needs to know."""
 
-import functools
 import json
 import pickle
 from collections.abc import Collection, Iterator, Mapping
@@ -15,17 +14,16 @@ from streamgaps.dark_matter.plugins import Plugin
 from streamgaps.errors import InputError, suggestion, warn
 from streamgaps.files import revisions
 from streamgaps.observing import View
-from streamgaps.physics.numerics.units import Records
 from streamgaps.populations.base import Header, Population
 from streamgaps.populations.store import faults_of, revisions_of
 from streamgaps.recipe.shapes import possible_profiles, shapes_for
 from streamgaps.running.identity import identity_of
 from streamgaps.running.ledger import Block
 from streamgaps.simulating.drawing import Draw
-from streamgaps.simulating.perturbers.causes import Causes
+from streamgaps.simulating.perturbers.causes import Causes, Scene
 from streamgaps.simulating.perturbers.settings import SUBHALOS
 from streamgaps.simulating.pools import Pool
-from streamgaps.simulating.realisation import Realisation, StreamModel, Surroundings
+from streamgaps.simulating.realisation import Realisation, StreamModel
 from streamgaps.simulating.recipe import Recipe
 from streamgaps.simulating.subhalos import Supply
 from streamgaps.streams import Stream, name_key
@@ -99,17 +97,15 @@ class Job:
         dark_matter: Plugin,
         parameters: Mapping[str, float],
         acting: Collection[str] | None = None,
-    ) -> tuple[Surroundings, Records]:
+    ) -> Scene:
         """All that pulls on one realisation's stars, or only those `acting`, and its encounters."""
         for name, particle in _PARTICLES.items():
             if name in parameters:
                 dark_matter = Plugin(particle(parameters[name]))
         abundance = parameters.get("abundance", 1.0) * parameters.get("host", 1.0)
-        subhalos = functools.partial(
-            model.with_subhalos, draw, pool, self.profile, dark_matter, abundance
-        )
+        subhalos = pool, self.profile, dark_matter, abundance
         acting = self.perturbing.names if acting is None else acting
-        return self.perturbing.around(model, draw, acting, parameters, subhalos)
+        return self.perturbing.scene(model, draw, acting, parameters, *subhalos)
 
     def perturbed(
         self,
@@ -119,8 +115,8 @@ class Job:
         dark_matter: Plugin,
         parameters: Mapping[str, float],
     ) -> Realisation:
-        around, encounters = self.perturbers(model, draw, pool, dark_matter, parameters)
-        return model.smooth(self.recipe.stars, draw, around)._replace(encounters=encounters)
+        scene = self.perturbers(model, draw, pool, dark_matter, parameters)
+        return scene.realised(self.recipe.stars, draw)
 
     def twins(
         self, model: StreamModel, draw: Draw, pool: Pool, parameters: Mapping[str, float]
@@ -130,8 +126,8 @@ class Job:
             return
         dark_matter = self.headline_dark_matter
         for acting in self.perturbing.twins.values():
-            around, _ = self.perturbers(model, draw, pool, dark_matter, parameters, acting)
-            yield model.smooth(self.recipe.stars, draw, around)
+            scene = self.perturbers(model, draw, pool, dark_matter, parameters, acting)
+            yield scene.realised(self.recipe.stars, draw)
 
     @property
     def identity(self) -> dict[str, Any]:

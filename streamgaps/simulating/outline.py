@@ -1,5 +1,6 @@
 """Where a stream lies in each epoch, found without moving all of its stars."""
 
+import copy
 import math
 
 import numpy as np
@@ -51,6 +52,12 @@ class Outline:
         self._axis = orbit[:: clock.per_epoch, :3].copy()
         self._axis /= np.linalg.norm(self._axis, axis=1, keepdims=True)
         self.outermost = float((np.linalg.norm(nodes[..., :3], axis=2).T + self._margin).max())
+
+    def following(self, shedder: Shedder) -> "Outline":
+        """For a progenitor on nearly the same orbit."""
+        moved = copy.copy(self)
+        moved._shedder = shedder
+        return moved
 
     def spine(self, galaxy: Galaxy, pulls: Pulls) -> Spine:
         orbit = orbit_until_today(galaxy, pulls, self._shedder.clock, self._shedder.today)

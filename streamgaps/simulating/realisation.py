@@ -1,5 +1,6 @@
 """One stream, once: its stars today, and the subhalos that they met."""
 
+import copy
 import functools
 from collections.abc import Callable
 from typing import NamedTuple
@@ -62,6 +63,14 @@ class StreamModel:
     @functools.cached_property
     def outline(self) -> Outline:
         return Outline(self._shedder)
+
+    def ending_at(self, today: Floats) -> "StreamModel":
+        """With its progenitor's state changed a little, and the same clock and outline."""
+        moved = copy.copy(self)
+        moved._shedder = copy.copy(self._shedder)
+        moved._shedder.today = today
+        moved.outline = self.outline.following(moved._shedder)
+        return moved
 
     @property
     def reaches_to(self) -> float:

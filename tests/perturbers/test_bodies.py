@@ -31,7 +31,7 @@ def model_of(progenitor=LOW, reach=None, **simulation):
 
 def around(model, draw=DRAW, **recipe):
     causes = Causes(Perturbing.checked(recipe))
-    return causes.around(model, draw, causes.names, causes.drawn(draw))[0]
+    return causes.scene(model, draw, causes.names, causes.drawn(draw)).around
 
 
 def error_of_shifts(model, ours, exact):

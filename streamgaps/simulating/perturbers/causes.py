@@ -1,8 +1,8 @@
 """A run's perturbers, and any of them together about one stream."""
 
 import pickle
-from collections.abc import Callable, Collection, Mapping
-from typing import Any
+from collections.abc import Collection, Mapping
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,14 +15,23 @@ from streamgaps.populations.baryons.tables import read_clouds, satellites_of
 from streamgaps.populations.dataset import Variable
 from streamgaps.running.identity import UNUSED
 from streamgaps.simulating.drawing import Draw
+from streamgaps.simulating.perturbers.aiming import aimed
 from streamgaps.simulating.perturbers.crowd import Crowd
 from streamgaps.simulating.perturbers.fields import galaxy_with
 from streamgaps.simulating.perturbers.own import bodies_of
 from streamgaps.simulating.perturbers.settings import NONE, REST, SECTIONS, SUBHALOS, Perturbing
-from streamgaps.simulating.realisation import ENCOUNTER, StreamModel, Surroundings
+from streamgaps.simulating.realisation import ENCOUNTER, Realisation, StreamModel, Surroundings
 
-# `StreamModel.with_subhalos`, which lacks only `around` and `beside`.
-WithSubhalos = Callable[..., tuple[Surroundings, Records]]
+
+class Scene(NamedTuple):
+    """One stream in one realisation, before any star has moved."""
+
+    model: StreamModel
+    around: Surroundings
+    encounters: Records  # with subhalos
+
+    def realised(self, stars: int, draw: Draw) -> Realisation:
+        return self.model.smooth(stars, draw, self.around)._replace(encounters=self.encounters)
 
 
 class Causes:
@@ -100,16 +109,17 @@ class Causes:
             values[parameter] = getattr(section, key)[0]
         return values
 
-    def around(
+    def scene(
         self,
         model: StreamModel,
         draw: Draw,
         acting: Collection[str],
         drawn: Mapping[str, float],
-        with_subhalos: WithSubhalos | None = None,
-    ) -> tuple[Surroundings, Records]:
-        """What pulls on the stream if only these are `acting`, and the subhalos that it meets."""
+        *subhalos: Any,
+    ) -> Scene:
+        """If only these are `acting`. `subhalos` are `with_subhalos`'s arguments, from the pool."""
         galaxy = galaxy_with(acting, self._recipe, model, draw, drawn)
+        model = aimed(model, galaxy) if self._recipe.keep_track else model
         crowd, around = Crowd(model, galaxy), model.alone._replace(galaxy=galaxy)
         for name in acting:
             random = draw.generator(name, "bodies")
@@ -123,9 +133,9 @@ class Causes:
                 crowd.add_bodies(bodies)
         encounters = np.zeros(0, ENCOUNTER)
         if SUBHALOS in acting:
-            assert with_subhalos
-            around, encounters = with_subhalos(around=around, beside=crowd.down_to)
-        return crowd.completed(around), encounters
+            more: dict[str, Any] = {"around": around, "beside": crowd.down_to}
+            around, encounters = model.with_subhalos(draw, *subhalos, **more)
+        return Scene(model, crowd.completed(around), encounters)
 
     def _beside(
         self, model: StreamModel, name: str, random: np.random.Generator, factor: float

@@ -76,6 +76,7 @@ class Perturbing(Baryons):
         PlainValidator(_perturbers),
         PlainSerializer(lambda many: [getattr(one, "spec", one) for one in many]),
     ] = (SUBHALOS,)
+    keep_track: bool = True  # a known stream is aimed anew in a Galaxy that changes
     bar: Bar = Bar()
     spirals: Spirals = Spirals()
     dwarfs: Satellites = Satellites()
