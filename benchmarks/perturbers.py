@@ -9,7 +9,7 @@ import streamgaps
 from benchmarks.timing import machine, seconds, spread
 from streamgaps.simulating.perturbers.settings import BUILT_IN
 
-STREAMS, REALISATIONS = ("Pal 5", "GD-1"), 3
+STREAMS, REALISATIONS = ("Pal 5", "GD-1"), 2
 
 
 def each() -> None:
@@ -32,7 +32,9 @@ def each() -> None:
 def whole_run(perturbers: str) -> float:
     """One pool of the default run, with its trees and the twins of its budget."""
     start = time.process_time()
-    streamgaps.simulate(perturbers=perturbers, trees=8, rotations=2).compute(scheduler="synchronous")
+    streamgaps.simulate(perturbers=perturbers, trees=8, rotations=1).compute(
+        scheduler="synchronous"
+    )
     return time.process_time() - start
 
 

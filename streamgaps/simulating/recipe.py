@@ -24,6 +24,7 @@ from streamgaps.streams.catalogue import find, real_streams
 from streamgaps.streams.table import read_streams
 
 MOST_STARS = 2_000_000
+_FEW_PERTURBERS = 3  # with more, twins cost so much that there are half as many
 _DISC: dict[str, Any] = {"disc": True, "disc_shocks": True, "disc_growth": "stars"}
 
 
@@ -82,6 +83,8 @@ def load_recipe(source: str | os.PathLike[str] | None, overrides: Mapping[str, A
     recipe = load(Recipe, None if source is None else _path(source), overrides)
     if recipe.model.minimum_size not in (Model().minimum_size, recipe.observing.least_size):
         warn("Only `run` reads model.minimum_size. For `simulate`, set observing.least_size.")
+    if len(recipe.perturbers) > _FEW_PERTURBERS and "twin_every" not in recipe.model_fields_set:
+        recipe = recipe.model_copy(update={"twin_every": 2 * recipe.twin_every})
     listed: list[Stream] = []
     if recipe.catalogue:
         listed += [Stream.model_validate(entry.settings) for entry in real_streams()]

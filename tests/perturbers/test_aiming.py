@@ -36,7 +36,10 @@ def test_the_lmc_would_turn_atlas_off_its_track():
 
 def test_a_cluster_stays_where_it_is_seen():
     model = StreamModel(Stream.model_validate("Pal 5"), Simulation())
-    one, today = realised(model, perturbers=["bar", "spirals", "lmc"]), model.stream.progenitor.state
+    one, today = (
+        realised(model, perturbers=["bar", "spirals", "lmc"]),
+        model.stream.progenitor.state,
+    )
     assert one.progenitor[:3] == pytest.approx(today[:3])
     assert one.progenitor[3:] == pytest.approx(today[3:], abs=6)
     assert off_track(model, one) < 0.15
