@@ -31,7 +31,7 @@ class Stock(NamedTuple):
     def only(self, rows: np.ndarray) -> "Stock":
         return Stock._make([*(column[rows] for column in self[:-1]), self.choices])
 
-    def between(self, lightest: float, heaviest: float) -> "Stock":
+    def between(self, lightest: float, heaviest: float = np.inf) -> "Stock":
         """The last run is filled up with clouds of no mass."""
         chosen = np.flatnonzero((self.mass > lightest) & (self.mass <= heaviest))
         some = self.only(np.append(chosen, np.repeat(chosen[-1:], -len(chosen) % self.choices)))

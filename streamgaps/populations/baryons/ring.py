@@ -69,6 +69,7 @@ def _clouds(
 ) -> Steps:
     """Heavy clouds and the few outer ones are drawn more often, and weigh less."""
     factor, stock = section.drawn(random)["mass_factor"], given or drawn_stock(random)
+    stock = stock._replace(mass=np.where(stock.mass > section.minimum_mass, stock.mass, 0.0))
     chance = (stock.mass + 1.0) * stock.distance**2
     chance /= chance.sum()
     rows = random.choice(len(chance), (epochs, _CLOUDS), p=chance)

@@ -58,6 +58,7 @@ class Uncertain(Settings):
 
 class Clouds(Uncertain):
     table: Source | None = None
+    minimum_mass: Annotated[float, in_unit("Msun"), Field(ge=0, le=1e7)] = 0.0
     # CO gives masses to about 30% (Bolatto, Wolfire & Leroy 2013).
     mass_factor: Annotated[Range, *uncertain("", 0, 10)] = (0.7, 1.3)
     lifetime: Annotated[Range, *uncertain("Gyr", 1e-3, 1e3)] = (0.01, 0.03)  # Chevance et al. 2020

@@ -124,7 +124,9 @@ class Causes:
         for name in acting:
             random = draw.generator(name, "bodies")
             if name == "clouds":
-                stock = self._clouds or drawn_stock(random)
+                stock = (self._clouds or drawn_stock(random)).between(
+                    self._recipe.clouds.minimum_mass
+                )
                 stock = stock._replace(mass=stock.mass * drawn["clouds_mass_factor"])
                 crowd.add_clouds(stock, drawn["clouds_lifetime"], draw.key(name, "lives"))
             elif name in self._satellites:
