@@ -29,6 +29,7 @@ COMMANDS = {
         "likelihood.pdf",
     ],
     f"flyby {ROOT / 'docs/flybys.csv'} --plot mine/flyby.png": ["flyby.png"],
+    "measure observed.csv --out mine": ["measurement.html", "gaps.csv", "profile.csv"],
     "ingest filtered.hdf5 --out mine/a.zarr": ["a.zarr", "a.zarr/notes.txt"],
     "populate semi-analytic.toml --out mine/a.zarr": ["a.zarr", "a.zarr/zarr.json"],
     "galacticus-parameters --out mine/a.xml": ["a.xml"],
