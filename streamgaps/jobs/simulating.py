@@ -41,6 +41,7 @@ from streamgaps.simulating.subhalos import Supply
 
 Source = str | os.PathLike[str] | None
 
+_SAME_RUN = ("digest", "trees", "rotations")
 _MOST_GLANCED = 3  # streams; more are shown as their sum
 _SMALL = 64e6  # bytes of realisations, which are summed more quickly in memory
 
@@ -90,9 +91,6 @@ def open_simulation(path: str | os.PathLike[str]) -> xr.Dataset:
                 return results.merge(realisations.drop_vars(results.coords, errors="ignore"))
         warn(f"{folder / store.REALISATIONS} is from a later run, which did not finish. Repeat it.")
     return results
-
-
-_SAME_RUN = ("digest", "trees", "rotations")
 
 
 class SimulationWork(Work):
@@ -241,7 +239,8 @@ class SimulationWork(Work):
         job, grid = self._job, store.open_grid(folder)
         with store.readable(folder / store.REALISATIONS):
             grid = grid.load(scheduler="synchronous") if grid.nbytes < _SMALL else grid
-            results = results_of(job, estimates(sums.tally, job), grid)
+        results = results_of(job, estimates(sums.tally, job), grid)
+        with store.readable(folder / store.REALISATIONS):
             results.load(scheduler="synchronous")
         if faults := job.known_faults | faults_in(sums.tally):
             results.attrs["faults"] = json.dumps(faults)

@@ -12,6 +12,7 @@ from streamgaps.report.simulation_tables import FALSE
 from streamgaps.report.style import band, finish, new_figure, plain, styled
 
 _PHI1 = "$\\phi_1$ (deg)"
+_BANDS_A_DEX = 8
 _MIDDLE = [0.16, 0.5, 0.84]
 # Each quantity's name and unit.
 _SHOWN = {
@@ -52,7 +53,7 @@ def gap_counts(results: xr.Dataset, chosen: Case) -> Chart:
 
 
 def profiles(results: xr.Dataset, chosen: Case) -> Chart:
-    one = results.sel(without(chosen, "threshold")).sel(quantile=_MIDDLE)
+    one = results.sel(without(chosen, "threshold")).sel(quantile=_MIDDLE).swap_dims(bin="phi1")
     figure, panels = new_figure(len(_PROFILES))
     figure.set_figheight(4.0)
     colour, grey = model_colours(1)
@@ -72,11 +73,12 @@ def profiles(results: xr.Dataset, chosen: Case) -> Chart:
         f"{chosen['stream']} along its own frame: the median realisation, and the middle 68% of "
         "them. The band includes the stars' own noise. The progenitor is masked."
     )
-    return Chart(figure, table_of(phi1=one["phi1"].drop_vars("phi1"), **shown), caption)
+    return Chart(figure, table_of(**shown), caption)
 
 
 def spectra(results: xr.Dataset, chosen: Case) -> Chart:
     one = results.sel(stream=chosen["stream"], quantity=list(_SPECTRA), quantile=_MIDDLE)
+    one = one.swap_dims(scale="wavelength")
     amplitude = one["power_quantiles"] ** 0.5
     floor = one["twin_power_quantiles"].sel(cause="none", quantile=0.5, drop=True) ** 0.5
     scales, models = one["wavelength"].values, one["dark_matter"].values.tolist()
@@ -96,19 +98,20 @@ def spectra(results: xr.Dataset, chosen: Case) -> Chart:
         axes.set(xscale="log", yscale="log", xlabel="Wavelength (deg)", title=label)
         axes.set(ylabel=f"$\\sqrt{{P}}$ ({unit}$\\sqrt{{\\rm deg}}$)")
     panels[0].legend(loc="upper left")
-    wavelength = one["wavelength"].drop_vars("wavelength")
     caption = (
         f"Power spectra of {chosen['stream']}, once each trend is removed: the median, and the "
         "middle 68% of realisations. The grey line is what the stars' noise and the stream's own "
         "clumps give. Perturbers can be seen only on the scales where a spectrum stands above it."
     )
-    return Chart(
-        figure, table_of(wavelength=wavelength, root_power=amplitude, smooth=floor), caption
-    )
+    return Chart(figure, table_of(root_power=amplitude, smooth=floor), caption)
 
 
 def cross_spectra(results: xr.Dataset, chosen: Case) -> Chart:
-    one = results.sel(without(chosen, "threshold"))
+    every = results.sel(without(chosen, "threshold")).reset_coords("wavelength")
+    # Short scales are many, and noisy, so each point holds a band of them.
+    modes = np.arange(1, every.sizes["scale"] + 1)
+    bands = xr.DataArray(np.ceil(_BANDS_A_DEX * np.log10(modes)), dims="scale", name="band")
+    one = every[["cross_power_mean", "power_mean", "wavelength"]].groupby(bands).mean()
     figure, (axes,) = new_figure()
     pairs, coherence = one["pair"].values.tolist(), []
     for pair, colour in zip(pairs, model_colours(len(pairs)), strict=False):
@@ -121,14 +124,13 @@ def cross_spectra(results: xr.Dataset, chosen: Case) -> Chart:
     finish(axes, "Wavelength (deg)", "Coherence", str(chosen["stream"]), logx=True, logy=False)
     axes.set_ylim(0, 1.35)
     axes.legend(ncols=2, loc="upper center", fontsize=6, columnspacing=1)
-    wavelength = one["wavelength"].drop_vars("wavelength")
     noise = (results.attrs["trees"] * results.attrs["rotations"]) ** -0.5
     caption = (
         "How closely two quantities vary together: the size of their mean cross-spectrum, over the "
-        f"root of their mean powers. Unrelated ones give about {noise:.2f} here."
+        f"root of their mean powers. Unrelated ones give about {noise:.2f} on the longest scales."
     )
-    data = table_of(wavelength=wavelength, coherence=xr.concat(coherence, "pair"))
-    return Chart(figure, data, caption)
+    data = table_of(wavelength=one["wavelength"], coherence=xr.concat(coherence, "pair"))
+    return Chart(figure, data.drop(columns="band"), caption)
 
 
 @styled

@@ -14,7 +14,9 @@ from streamgaps.report.style import COLUMN_WIDTH, plain, styled
 from streamgaps.streams import sky
 
 _WIDE = 2.08 * COLUMN_WIDTH
+_PHI1 = "$\\phi_1$ (deg)"
 _GAP_COLOUR, _STAR_COLOUR = "#D55E00", "#10263b"
+_BINS_SHOWN = 64
 _NAMED = 8  # streams on the map
 
 
@@ -37,6 +39,21 @@ def _stars(axes: Axes, one: xr.Dataset, frame: xr.Dataset, threshold: float, lab
     axes.set(xlim=(edges[0] - 8 * half, edges[-1] + 8 * half), ylabel="$\\phi_2$ (deg)")
 
 
+def _density(axes: Axes, one: xr.Dataset, frame: xr.Dataset) -> None:
+    """In wider bins than those that were measured, for the eye."""
+    phi1, density = frame["phi1"].values, np.where(frame["masked"], np.nan, one["density"])
+    baseline = density / one["contrast"].where(one["contrast"] > 0).values
+    wide = max(len(phi1) // _BINS_SHOWN, 1)
+    centres, means = (
+        values[: len(values) // wide * wide].reshape(-1, wide).mean(axis=1)
+        for values in (phi1, density)
+    )
+    axes.plot(centres, means, color=_STAR_COLOUR, drawstyle="steps-mid", linewidth=0.8)
+    axes.plot(phi1, baseline, color=_GAP_COLOUR, linewidth=0.8, label="baseline")
+    axes.set(ylabel="Stars/deg")
+    axes.update_datalim([(phi1[0], 0.0)])
+
+
 def _latitudes(stars: xr.Dataset, frame: xr.Dataset) -> tuple[float, float]:
     """A range of φ2 that holds nearly all the stars in the bins."""
     phi1, centres = stars["star_phi1"].values, frame["phi1"].values
@@ -57,16 +74,18 @@ def streams_on_sky(results: xr.Dataset, chosen: Case) -> Chart | None:
         figure.subfigures(len(streams), squeeze=False).flat, streams, strict=True
     ):
         some, frame = examples.sel(example_stream=stream), results.sel(stream=stream)
-        panels = part.subplots(len(numbers), sharex=True, sharey=True)
-        for axes, number in zip(panels, numbers, strict=True):
+        panels = part.subplots(len(numbers), 2, sharex=True, sharey="col", width_ratios=(5, 3))
+        for (stars, density), number in zip(panels, numbers, strict=True):
             label = "no perturbers" if number < 0 else f"realisation {number}"
-            _stars(axes, some.sel(example=number), frame, threshold, f"{stream}, {label}")
-        panels[-1].set(xlabel="$\\phi_1$ (deg)", ylim=_latitudes(some, frame))
+            _density(density, some.sel(example=number), frame)
+            _stars(stars, some.sel(example=number), frame, threshold, f"{stream}, {label}")
+        stars.set(xlabel=_PHI1, ylim=_latitudes(some, frame))
+        density.set(xlabel=_PHI1)
     gaps = examples[["gap_centre", "gap_size", "gap_density"]].to_dataframe().dropna().reset_index()
     caption = (
-        "Stars on the sky, in the stream's own frame, whose axes have different scales. These are "
-        f"the run's first realisations, and were not picked. A triangle marks each gap below "
-        f"{threshold:g}, with its density. Grey is masked."
+        "Stars on the sky, in the stream's own frame, beside their density and its baseline. These "
+        "are the run's first realisations, and were not picked. A triangle marks each gap below "
+        f"{threshold:g}, with its least density. Grey is masked."
     )
     return Chart(figure, gaps.drop(columns="gap"), caption)
 
@@ -80,10 +99,8 @@ def one_stream(one: xr.Dataset) -> Figure:
     label = "no perturbers" if number is None else f"realisation {number}"
     _stars(stars, one, one, float(one["threshold"].max()), f"{one['stream'].item()}, {label}")
     stars.set_ylim(_latitudes(one, one))
-    shown = one["density"].where(~one["masked"])
-    density.plot(one["phi1"], shown, color=_STAR_COLOUR, drawstyle="steps-mid", linewidth=0.8)
-    density.plot(one["phi1"], shown / one["contrast"], color=_GAP_COLOUR, label="baseline")
-    density.set(xlabel="$\\phi_1$ (deg)", ylabel="Stars per degree", ylim=(0, None))
+    _density(density, one, one)
+    density.set(xlabel=_PHI1)
     density.legend()
     return figure
 

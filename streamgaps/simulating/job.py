@@ -28,7 +28,8 @@ from streamgaps.simulating.recipe import Recipe
 from streamgaps.simulating.subhalos import Supply
 from streamgaps.streams import Stream, name_key
 
-_TREES = 64  # of a population that can make any number
+_TREES = 40  # of a population that can make any number
+_VIEW_STARS = 200_000  # are enough to set a stream's bins by
 _PARTICLES = {"warm": Warm, "fuzzy": Fuzzy}
 _FREE_TO_CHANGE = {
     "trees", "rotations", "precision", "headline", "chunks", "report", "encounter_table",
@@ -162,7 +163,7 @@ class Job:
                 model = model_name(wanted.dark_matter, self.dark_matter)
             except InputError as error:
                 raise InputError(f"headline.dark_matter: {error}") from None
-        threshold = wanted.threshold or min(thresholds, key=lambda one: abs(one - 0.75))
+        threshold = wanted.threshold or min(thresholds, key=lambda one: abs(one - 0.9))
         if threshold not in thresholds:
             raise InputError(
                 f"headline.threshold is {threshold:g}, which is not in the run. Add it to "
@@ -212,7 +213,7 @@ def settle(recipe: Recipe, population: Population | None = None) -> tuple[Job, S
 
 
 def _view(recipe: Recipe, stream: Stream, model: StreamModel) -> View:
-    smooth = model.smooth(recipe.stars)
+    smooth = model.smooth(min(recipe.stars, _VIEW_STARS))
     return View.of(stream, recipe.observing, smooth.state, smooth.phase)
 
 

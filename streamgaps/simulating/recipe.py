@@ -32,7 +32,7 @@ class Recipe(Common, Perturbing):
     command = "simulate"
 
     stars: Count = 20_000
-    rotations: Count = 3
+    rotations: Count = 2
     twin_every: Count = 4  # one realisation in so many is also made with each cause alone, and none
     simulation: Simulation = Simulation()
     observing: Observing = Observing()
@@ -46,15 +46,6 @@ class Recipe(Common, Perturbing):
         if isinstance(given, Mapping) and SemiAnalytic.checked({"disc": given.get("disc", 1)}).disc:
             return _DISC | dict(given)
         return given
-
-    @field_validator("stars", mode="before")
-    @classmethod
-    def _in_any_notation(cls, stars: Any) -> Any:
-        """As in `--stars 1e5`."""
-        try:
-            return float(stars) if isinstance(stars, str) else stars
-        except ValueError:
-            return stars
 
     @model_validator(mode="after")
     def _possible(self) -> Self:

@@ -13,7 +13,7 @@ from streamgaps.physics.numerics.units import Floats, Records
 from streamgaps.simulating.drawing import Draw
 from streamgaps.simulating.job import Job
 from streamgaps.simulating.pools import Pool
-from streamgaps.simulating.priors import OF_A_STREAM, OF_THE_GALAXY, Priors
+from streamgaps.simulating.priors import MOST_ABUNDANCE, OF_A_STREAM, OF_THE_GALAXY, Priors
 from streamgaps.simulating.realisation import Realisation
 from streamgaps.simulating.subhalos import Supply
 from streamgaps.simulating.variables import MEASURED, coordinates_of, measured
@@ -82,7 +82,7 @@ class StreamSimulator:
         return self._described(one, index).assign_attrs(about, dark_matter=name, **drawn)
 
     def smooth(self, stream: str | None = None) -> xr.Dataset:
-        """The stream with no perturbers, from which its frame and its bins come."""
+        """The stream with no perturbers, at its own age and mass."""
         index = self._job.stream_index(stream or self._job.headline["stream"])
         return self._described(self._job.model(index, {}).smooth(self._job.recipe.stars), index)
 
@@ -139,9 +139,9 @@ class StreamSimulator:
                     f"{name} is {value!r}. Give a number{f' in {unit}' * (unit != '1')}."
                 )
         given = {name: float(value) for name, value in parameters.items()}
-        limited = given.keys() & {"abundance", "warm", "fuzzy"}
-        limited -= {"abundance"} if given.get("abundance") == 0 else set()
-        Priors.checked({name: (given[name], given[name]) for name in limited})
+        Priors.checked({name: (given[name],) * 2 for name in given.keys() & {"warm", "fuzzy"}})
+        if (abundance := given.get("abundance", 1.0) * given.get("host", 1.0)) > MOST_ABUNDANCE:
+            raise InputError(f"abundance is {abundance:g}. Give at most {MOST_ABUNDANCE:g}.")
         recipe = self._job.recipe
         stream = recipe.streams[index]
         oldest = stream.shedding_age * max(1.0, *(recipe.priors.age or (1.0,)))

@@ -20,7 +20,7 @@ from tests.simulating.conftest import TINY
     [
         ("--stars 1e9", "the limit is 2,000,000"),
         ("--stars 300", "too few for 200 bins"),
-        ("--stars many", "stars is 'many'"),
+        ("--stars many", "'many' is not a whole number"),
         ("--profile nfw point", "one profile at a time"),
         ("--stream synthetic-001", "no known orbit"),
         ("--set priors.abundance=[3,1]", "priors.abundance: 3 is above 1"),
@@ -51,7 +51,7 @@ def test_one_file_serves_both_commands(tmp_path):
 
 
 def test_the_built_in_recipes():
-    assert load_recipe("pal5", {}) == load_recipe(None, {"trees": 64})
+    assert load_recipe("pal5", {}) == load_recipe(None, {"trees": 40})
     orbits = [entry.name for entry in real_streams() if entry.settings.get("progenitor")]
     lacking = next(entry.name for entry in real_streams() if entry.name not in orbits)
     with pytest.warns(InputWarning, match=f"for lack of an orbit: {lacking}"):

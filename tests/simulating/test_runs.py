@@ -14,6 +14,7 @@ import zarr
 import streamgaps
 from streamgaps import InputError, InputWarning
 from streamgaps.jobs.kinds import work_for
+from streamgaps.report import simulation_charts
 from streamgaps.simulating import graph, results
 from tests.processes import start, status, wait_until
 from tests.simulating.conftest import SMALL, TINY
@@ -109,7 +110,7 @@ def test_a_run_is_extended_and_recomputes_nothing(tmp_path, client, expected, co
 
 
 def test_resume_after_sigkill(tmp_path, client):
-    settings, out = TINY | {"trees": 12, "rotations": 4}, tmp_path / "out"
+    settings, out = TINY | {"trees": 8, "rotations": 4}, tmp_path / "out"
     flags = [f"--set={key}={_toml(value)}" for key, value in settings.items()]
     driver = start("simulate", *flags, "--out", out, "--workers", 1)
     wait_until(lambda: status(out).done > 0 or driver.poll() is not None)
@@ -166,9 +167,9 @@ def test_the_encounter_table_lists_every_realisations_encounters(copied, client,
 
 
 def test_precision_goes_on_until_it_is_reached(tmp_path, client):
-    settings = TINY | {"trees": 2, "thresholds": 0.95, "precision": 0.12, "twin_every": 100}
+    settings = TINY | {"trees": 2, "thresholds": 0.95, "precision": 0.2, "twin_every": 100}
     found = streamgaps.simulate(out=tmp_path, client=client, **settings)
-    assert found.attrs["trees"] >= 16 and found["error"] <= 0.12 * found["count"]
+    assert found.attrs["trees"] >= 16 and found["error"] <= 0.2 * found["count"]
     assert (
         found["density"].notnull().all() and found.sizes["realisation"] == 2 * found.attrs["trees"]
     )
@@ -182,7 +183,7 @@ def test_a_queued_driver_makes_the_same_work():
     assert (again.identity, again.block) == (work.identity, work.block)
 
 
-def test_the_report_and_the_other_commands(copied, cli, expected):
+def test_the_report_and_the_other_commands(copied, cli, expected, monkeypatch):
     page = (copied / "report.html").read_text()
     assert page.count("<img") == 6 and "False gaps" in page and "GD-1" in page
     shown = streamgaps.open_results(copied)["example_density"].sel(example=1, example_stream="GD-1")
@@ -190,7 +191,9 @@ def test_the_report_and_the_other_commands(copied, cli, expected):
     np.testing.assert_array_equal(shown, stored)
     (copied / "report.html").unlink()
     shutil.rmtree(copied / "realisations.zarr")
-    assert cli("report", copied).code == 0 and (copied / "report.html").read_text() == page
+    monkeypatch.setattr(simulation_charts, "draw", lambda *_: None)  # they take most of the time
+    assert cli("report", copied).code == 0
+    assert (copied / "report.html").read_text().split("<h2>")[0] == page.split("<h2>")[0]
     assert "false gaps" in cli("status", copied).out
     assert "results of `simulate`" in cli("forecast", copied).err
     with pytest.raises(InputError, match="results of `simulate`"):

@@ -17,8 +17,8 @@ from streamgaps.cli.commands.flags import (
 _HELP = {
     "catalogue": "every stream of the catalogue that has an orbit, or the first N",
     "profiles": "one of point, plummer, shell, constant, nfw and truncated (the default)",
-    "trees": "how many trees (default: 64)",
-    "rotations": "realisations of each tree (default: 3)",
+    "trees": "how many trees (default: 40)",
+    "rotations": "realisations of each tree (default: 2)",
     "set": "any recipe key, as in observing.baseline=line",
     "encounter_table": "also list every encounter, as Parquet",
     "measures": argparse.SUPPRESS,
@@ -54,7 +54,7 @@ def declare(command: Command) -> None:
     summary = "make one realisation of a simulation again, and print its stars as CSV"
     add = command("realisation", "simulating:realisation", summary).add_argument
     add("folder", type=path, metavar="DIR", help="the output folder of `simulate`")
-    add("number", type=int, metavar="NUMBER", help="from 0: tree × rotations + rotation")
+    add("number", metavar="NUMBER", help="from 0: tree × rotations + rotation")
     add("--stream", nargs="+", metavar="NAME", help="default: the run's headline")
     add("--dark-matter", nargs="+", metavar="MODEL", help="default: the run's headline")
     add("--encounters", action="store_true", help="print its encounters instead")
