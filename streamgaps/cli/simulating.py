@@ -12,7 +12,6 @@ from streamgaps.cli.settings import recipe_and_overrides
 from streamgaps.errors import InputError
 from streamgaps.files.tables.writing import as_csv
 from streamgaps.headline import headline
-from streamgaps.files.whole_numbers import whole_number
 from streamgaps.jobs.kinds import work_for
 from streamgaps.jobs.simulating import simulator_for
 from streamgaps.phrases import with_error
@@ -69,18 +68,13 @@ def _show(results: xr.Dataset) -> None:
 
 def realisation(options: argparse.Namespace) -> None:
     about = open_results(options.folder).attrs
-    held = about["trees"] * about["rotations"]
-    try:
-        number = whole_number(options.number)
-    except ValueError as error:
-        raise InputError(f"NUMBER: {error}") from None
-    if not 0 <= number < held:
+    if options.number >= (held := about["trees"] * about["rotations"]):
         raise InputError(
-            f"{options.folder} holds realisations 0 to {held - 1}, and the number is {number}. "
-            "Give one of those."
+            f"{options.folder} holds realisations 0 to {held - 1}, and the number is "
+            f"{options.number}. Give one of those."
         )
     names = (words and " ".join(words) for words in (options.stream, options.dark_matter))
-    one = simulator_for(results_store(options.folder).parent, {})(number, *names)
+    one = simulator_for(results_store(options.folder).parent, {})(options.number, *names)
     dim = "encounter" if options.encounters else "star"
     columns = {
         str(name).removeprefix(f"{dim}_"): values.values.tolist()

@@ -33,7 +33,7 @@ COUNTS = {
 
 def counted(job: Job) -> np.ndarray:
     """The streams that belong in a sum: all of them, if none does by the catalogue."""
-    flags = np.array([getattr(stream, "counted", True) for stream in job.recipe.streams])
+    flags = np.array([stream.counted for stream in job.recipe.streams])
     return flags if flags.any() else ~flags
 
 

@@ -106,7 +106,7 @@ def _with_known_orbit(stream: Stream) -> Stream:
     """A known stream that is described only as a ring takes the catalogue's progenitor."""
     if stream.progenitor or not find(stream.name):
         return stream
-    known = Stream.model_validate({"name": stream.name, "age": stream.age})
+    known = Stream.checked({"name": stream.name, "age": stream.age})
     return stream.model_copy(update={"progenitor": known.progenitor})
 
 

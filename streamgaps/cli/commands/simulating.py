@@ -10,6 +10,7 @@ from streamgaps.cli.commands.flags import (
     output_flags,
     path,
     recipe_flags,
+    whole,
     workers_flag,
 )
 
@@ -54,7 +55,7 @@ def declare(command: Command) -> None:
     summary = "make one realisation of a simulation again, and print its stars as CSV"
     add = command("realisation", "simulating:realisation", summary).add_argument
     add("folder", type=path, metavar="DIR", help="the output folder of `simulate`")
-    add("number", metavar="NUMBER", help="from 0: tree × rotations + rotation")
+    add("number", type=whole, metavar="NUMBER", help="from 0: tree × rotations + rotation")
     add("--stream", nargs="+", metavar="NAME", help="default: the run's headline")
     add("--dark-matter", nargs="+", metavar="MODEL", help="default: the run's headline")
     add("--encounters", action="store_true", help="print its encounters instead")
