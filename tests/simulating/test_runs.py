@@ -195,7 +195,7 @@ def test_the_report_and_the_other_commands(copied, cli, expected, monkeypatch):
     assert cli("report", copied).code == 0
     assert (copied / "report.html").read_text().split("<h2>")[0] == page.split("<h2>")[0]
     assert "false gaps" in cli("status", copied).out
-    assert "results of `simulate`" in cli("forecast", copied).err
+    assert "results of `simulate`" in cli("compare", copied, copied / "counts.csv").err
     with pytest.raises(InputError, match="results of `simulate`"):
         streamgaps.forecast(expected)
 
