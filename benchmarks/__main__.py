@@ -1,11 +1,11 @@
-"""python -m benchmarks [SECTION...] [--galacticus FILE...] prints the rows of docs/speed.md."""
+"""python -m benchmarks [SECTION...] [--galacticus FILE...] [--release PYTHON]"""
 
 import argparse
 import tempfile
 import warnings
 from pathlib import Path
 
-from benchmarks import catalogue, dark_matter, kernels, sampling, whole_runs
+from benchmarks import catalogue, dark_matter, kernels, release, sampling, whole_runs
 from benchmarks.timing import machine
 
 
@@ -26,18 +26,24 @@ def main() -> None:
             "scheduler": whole_runs.scheduler,
             "sharing": catalogue.sharing,
             "growth": lambda: catalogue.growth(folder),
-            "catalogue": lambda: catalogue.whole(folder),
             "dark-matter": dark_matter.cost,
-            "one-percent": lambda: whole_runs.one_percent(folder),
+            "coverage": sampling.coverage,
+            "one-percent": lambda: release.pal5(folder, options.release),
+            "catalogue": lambda: release.catalogue(folder, options.release, options.precision),
+            "first-run": lambda: release.first_run(folder, options.release),
         }
         parser = argparse.ArgumentParser(description=__doc__)
         parser.add_argument("sections", nargs="*", help=", ".join(sections))
         parser.add_argument("--galacticus", nargs="+", help="outputs that serve Pal 5")
+        parser.add_argument("--release", help="the python of an environment with commit 05fda1d")
+        parser.add_argument("--precision", type=float, default=0.01, help="for the catalogue")
         options = parser.parse_args()
         print(f"{machine()}\n\n| measure | figure | note |\n|---|---|---|")
         for name in options.sections or sections:
             if name in ("efficiency", "honesty") and not options.galacticus:
                 print(f"| {name} | skipped | it needs --galacticus |")
+            elif name in ("one-percent", "catalogue", "first-run") and not options.release:
+                print(f"| {name} | skipped | it needs --release |")
             else:
                 sections[name]()
 

@@ -86,3 +86,14 @@ def honesty(population: list[str]) -> None:
         f"{float(covered.mean()):.0%}",
         "100 seeds of 32 new `erkal16` trees; ±5%",
     )
+
+
+def coverage() -> None:
+    seeds = [_counts(trees=64, rotations=48, seed=seed, **ONE) for seed in range(40)]
+    runs = xr.concat([one[["count", "error"]] for one in seeds], "seed")
+    missed = abs(runs["count"] - runs["count"].mean()) * np.sqrt(40 / 39)
+    row(
+        "`error` covers the long-run count, under the roulette",
+        f"{float((missed <= runs['error']).mean()):.0%}",
+        "40 seeds of 64 trees; ±7%",
+    )

@@ -39,11 +39,11 @@ class Usage(NamedTuple):
     largest: float  # GB: the peak of any one process
 
 
-def command(*arguments: Any) -> Usage:
-    """Run `streamgaps` as a user would."""
+def command(*arguments: Any, python: str | None = None) -> Usage:
+    """Run `streamgaps` as a user would, from this environment or that of another `python`."""
     start, cpu, memory, largest = time.monotonic(), {}, 0, 0
     process = psutil.Popen(
-        [sys.executable, "-m", "streamgaps", *map(str, arguments)],
+        [python or sys.executable, "-P", "-m", "streamgaps", *map(str, arguments)],
         stdout=subprocess.DEVNULL,
         stderr=subprocess.DEVNULL,
     )

@@ -3,8 +3,6 @@
 import time
 from pathlib import Path
 
-import numpy as np
-
 import streamgaps
 from benchmarks.timing import command, kernel_times, row, seconds, spread
 from streamgaps.clusters.local import local_client
@@ -124,22 +122,3 @@ def scheduler() -> None:
         "workers busy (extrapolated)"
     )
     row("scheduler and driver, per task", f"{1e3 * cost / tasks:.2f} ms", note)
-
-
-def one_percent(folder: Path) -> None:
-    store = folder / "pal5.zarr"
-    growing = command("populate", "--trees", 9000, "--out", store)
-    counting = command(
-        "run", "--population", store, *HEADLINE, "--precision", 0.01, "--out", folder / "precise"
-    )
-    results = streamgaps.open_results(folder / "precise").squeeze()
-    reached = float(results["error"] / results["count"])
-    size = "{trees:,} trees × {rotations:,} rotations".format(**results.attrs)
-    note = f"{float(results['count']):.4f} ± {reached:.2%}, from {size}"
-    row("Pal 5 to 1%, from a stored population", f"{counting.cpu / 3600:.3f} CPU-hours", note)
-    size = np.sum([path.stat().st_size for path in store.rglob("*")]) / 1e9
-    row(
-        "the same, with growing the trees",
-        f"{(counting.cpu + growing.cpu) / 3600:.3f} CPU-hours",
-        f"the store is {size:.1f} GB",
-    )

@@ -1,7 +1,4 @@
-"""python -m studies.paper PAPER_RESULTS PAL5.hdf5... fills docs/paper.md.
-
-PAPER_RESULTS is the output folder of `streamgaps run paper`.
-"""
+"""python -m studies.paper PAL5.hdf5... fills docs/paper.md, from Galacticus outputs for Pal 5."""
 
 import sys
 import warnings
@@ -16,6 +13,7 @@ from streamgaps.physics.halos import profiles
 from streamgaps.physics.ring.gaps import measure_gaps
 from streamgaps.physics.ring.kicks import kicks_along
 from streamgaps.physics.ring.orbits import angular_shift
+from studies.hosts import MANY, PAIRED, by_group, counted, ratio
 from studies.pages import DOCS, fill, table
 
 THRESHOLDS = np.array([0.1, 0.2, 0.3, 0.5, 0.75, 0.9])
@@ -30,18 +28,32 @@ PAPER = {
     "constant": [0.054, 0.081, 0.129, 0.309, 0.705, 1.169],
 }
 ROTATIONS = 100
+SIZE = {"trees": 256, "rotations": 50}
+CONCENTRATIONS = {
+    "default: no scatter, hosts of 11.1": {},
+    "0.16 dex of scatter": {"concentration_scatter": 0.16},
+    "that, and hosts of 8.33": {"concentration_scatter": 0.16, "host_concentration": 8.33},
+    "that, with every halo lowered alike": {
+        "concentration_scatter": 0.16,
+        "concentration_scale": 8.33 / 11.1,
+    },
+}
 
 
 def published(profile: str) -> list[str]:
     return [f"{count:.3f}" for count in PAPER[profile]]
 
 
-def side_by_side(folder: str, pal5: list[str]) -> None:
-    figure = streamgaps.figures.counts_by_profile(streamgaps.open_results(folder))
+def side_by_side(pal5: list[str]) -> None:
+    usual = counted(**MANY)
+    figure = streamgaps.figures.counts_by_profile(usual.expand_dims("dark_matter"))
     figure.savefig(DOCS / "figures/counts.png", dpi=170)
     sources = {
-        "Galacticus": streamgaps.predict(population=pal5, rotations=1000).compute().squeeze(),
-        "semi-analytic": streamgaps.open_results(folder).sel(stream="Pal 5", dark_matter="cold"),
+        "Galacticus": counted(population=pal5, rotations=1000).squeeze("stream"),
+        "ours, default hosts": usual.squeeze("stream"),
+        "ours, the paper's hosts": counted(recipe="paper", stream="Pal 5", **SIZE).squeeze(
+            "stream"
+        ),
     }
     for measure in ("initial", "sky", "refilled"):
         rows = []
@@ -51,6 +63,23 @@ def side_by_side(folder: str, pal5: list[str]) -> None:
                 one = results.sel(profile=profile, measure=measure)
                 rows.append(["", name, *map(with_error, one["count"].values, one["error"].values)])
         fill("paper.md", measure, table(["profile", "from", *HEADER], rows))
+
+
+def concentrations() -> None:
+    """Do the paper's concentrations lower the shallow gaps more than the others?"""
+    rows = [
+        [
+            "the paper",
+            *published("truncated"),
+            f"{PAPER['truncated'][5] / PAPER['truncated'][3]:.2f}",
+        ]
+    ]
+    for name, changes in CONCENTRATIONS.items():
+        run = counted(**PAIRED, semi_analytic=changes).sel(measure="initial").squeeze()
+        shape = ratio(*(by_group(run).sel(threshold=level) for level in (0.9, 0.5)))
+        counts = map(with_error, run["count"].values, run["error"].values)
+        rows.append([name, *counts, with_error(*map(float, shape))])
+    fill("paper.md", "concentrations", table(["`truncated`", *HEADER, "0.9 over 0.5"], rows))
 
 
 class Sample:
@@ -167,5 +196,6 @@ def experiments(sample: Sample) -> None:
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    side_by_side(sys.argv[1], sys.argv[2:])
-    experiments(Sample(sys.argv[2:]))
+    side_by_side(sys.argv[1:])
+    concentrations()
+    experiments(Sample(sys.argv[1:]))

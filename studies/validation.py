@@ -1,14 +1,15 @@
-"""python -m studies.validation TODAY.hdf5 PAL5.hdf5... fills docs/validation.md.
+"""python -m studies.validation FOLDER fills docs/validation.md.
 
-The first file holds whole hosts today, and the others were filtered for Pal 5.
+FOLDER holds Galacticus's runs in galacticus/, and their counts in reference/pal5_counts.csv.
 """
 
-import contextlib
 import sys
 import warnings
-from typing import Any
+from itertools import pairwise
+from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
@@ -16,40 +17,21 @@ import streamgaps
 from streamgaps.phrases import with_error
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR
 from streamgaps.populations.dataset import columns_of, tracks_of
+from streamgaps.populations.semi_analytic.physics import physics
+from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
 from streamgaps.report.style import COLUMN_WIDTH, band, finish, styled
+from studies.hosts import MANY, PAIRED, Estimate, by_group, counted, grown, ratio
 from studies.pages import DOCS, fill, table
-from studies.replay import replay
-from studies.solver import Habits, stepping_like_galacticus
+from studies.replay import early_survival, late_arrivals, replayed
 
-LIKE_THE_FILES = {"snapshot_interval": 0.034}
-SEEDS, TREES = 24, 16  # a seed's variants share their hosts, so their ratios are quiet
-COUNTED = {
-    "profile": "truncated",
-    "measure": "initial",
-    "thresholds": [0.5, 0.9],
-    "rotations": 1000,
-}
-PCH = {
-    "branching_amplitude": 0.57,
-    "branching_gamma1": 0.38,
-    "branching_gamma2": -0.01,
-    "branching_gamma3": 0,
-}
-VARIANTS: dict[str, dict[str, Any]] = {
+LIKE_THE_FILES = {"snapshot_interval": 0.034, "roulette": False}
+CASES = [("initial", 0.5), ("initial", 0.9), ("sky", 0.1), ("refilled", 0.9)]
+HEADER = [f"`{measure}` at {threshold}" for measure, threshold in CASES]
+VARIANTS = {
     "half the time step": {"time_step": 0.2},
     "twice the snapshots": {"snapshot_interval": 0.005},
     "three times the subsampling rate": {"subsampling_mass": 1e9 / 3},
-    "the files' 34 Myr between snapshots": LIKE_THE_FILES,
-    "release at the bound radius": {"release": "bound"},
-    "Parkinson et al.'s own constants": PCH,
-    "10% weaker stripping and heating": {"stripping_efficiency": 2.655, "heating_efficiency": 2.43},
-    "a coarse time step, 1.0": {"time_step": 1.0},
-    "with the disc": {"disc": True},
-}
-SOLVERS = {
-    "Galacticus's steps, and release at the bound radius": Habits(False, False),
-    "the same, and trial points release": Habits(True, False),
-    "the same, and hosts lag": Habits(True, True),
+    "the files' 34 Myr between snapshots": {"snapshot_interval": 0.034},
 }
 
 
@@ -112,32 +94,12 @@ def histograms(today: xr.Dataset, near: xr.Dataset) -> dict[str, tuple[np.ndarra
     return found
 
 
-def passages(sources: dict[str, xr.Dataset]) -> None:
-    """Subhalos so heavy that neither source's filter drops a passage inside 40 kpc."""
-    rows = []
-    for name, near in sources.items():
-        t = tracks_of(near)
-        until = -(t.position * t.velocity).sum(axis=1) / (t.velocity**2).sum(axis=1)
-        least = np.linalg.norm(t.position + until[:, None] * t.velocity, axis=1)
-        keep = (
-            (until > 0) & (until < t.duration * KPC_PER_KMS_GYR) & (t.mass > 1e8) & (t.mass < 1e9)
-        )
-        found = mean_and_error(per_tree(near, least, keep, np.array([0, 13, 22, 30, 40])))
-        rows.append([name, *map(with_error, *found)])
-    header = ["pericentre (kpc)", "under 13", "13 to 22", "22 to 30", "30 to 40"]
-    fill("validation.md", "passages", table(header, rows))
-
-
 @styled
-def populations(today: str, pal5: list[str]) -> None:
+def populations(today: Path, pal5: list[Path]) -> None:
     ours, held = (
-        streamgaps.open_population(
-            "semi-analytic", trees=64, semi_analytic=LIKE_THE_FILES | {"release": release}
-        ).compute()
-        for release in ("tidal", "bound")
+        grown(64, LIKE_THE_FILES | {"release": release}) for release in ("tidal", "bound")
     )
     whole, near = (streamgaps.open_population(one).compute() for one in (today, pal5))
-    passages({"streamgaps": ours, "Galacticus": near})
     sources = {
         "streamgaps": ("#0072B2", histograms(ours, ours)),
         "Galacticus": ("#D55E00", histograms(whole, near)),
@@ -186,57 +148,116 @@ def summary(sources: dict[str, tuple[xr.Dataset, xr.Dataset]]) -> None:
     fill("validation.md", "summary", table(header, rows))
 
 
-def counts(pal5: list[str]) -> None:
-    settings = {"measure": "initial", "thresholds": [0.5, 0.9], "rotations": 400}
-    theirs = streamgaps.predict(population=pal5, **settings).compute().squeeze()
-    ours = (
-        streamgaps.predict(trees=128, semi_analytic=LIKE_THE_FILES, **settings).compute().squeeze()
-    )
-    pairs = {"encounters": [(one["encounters"], one["encounters_error"]) for one in (ours, theirs)]}
-    for case in (
-        {"profile": p, "threshold": t}
-        for p in ours["profile"].values
-        for t in settings["thresholds"]
-    ):
-        pairs["`{profile}` at {threshold}".format(**case)] = [
-            (one["count"].sel(case), one["error"].sel(case)) for one in (ours, theirs)
-        ]
+def counts(reference: Path, ours: xr.Dataset, plain: xr.Dataset) -> None:
+    listed = pd.read_csv(reference).set_index(["profile", "measure", "threshold"]).to_xarray()
+    ours, theirs = xr.align(ours, listed)
+    error = np.hypot(ours["error"], np.hypot(theirs["sampling_error"], theirs["tree_error"]))
+    known = theirs["count"].where(theirs["count"] > 0)
+    value, error = ours["count"] / known, error / known
+    beyond, rows = np.maximum(abs(value - 1) - error, 0), []
+    for measure in ("initial", "sky", "refilled"):
+        for profile in ours["profile"].values:
+            one = {"profile": profile, "measure": measure}
+            if value.sel(one).notnull().any():
+                cells = map(_cell, value.sel(one).values, error.sel(one).values)
+                rows.append(
+                    [f"`{measure}`", f"`{profile}`", *cells, f"{beyond.sel(one).max():.0%}"]
+                )
+    levels = (f"{threshold:g}" for threshold in ours["threshold"].values)
+    fill("validation.md", "counts", table(["measure", "profile", *levels, "most beyond 1σ"], rows))
+
     rows = []
-    for name, ((a, da), (b, db)) in ((name, np.array(pair, float)) for name, pair in pairs.items()):
+    for profile in ("point", "nfw", "truncated"):
+        one = {"profile": profile, "measure": "sky", "threshold": 0.1}
+        sets, seen = by_group(plain).sel(one).values, theirs.sel(one)
+        low, high = np.percentile(sets, [16, 84])
         rows.append(
             [
-                name,
-                with_error(a, da),
-                with_error(b, db),
-                with_error(a / b, a / b * np.hypot(da / a, db / b)),
+                f"`{profile}`",
+                with_error(float(seen["count"]), float(seen["tree_error"])),
+                f"{sets.mean():.3f} ({low:.3f} to {high:.3f})",
+                f"{np.sum(sets <= float(seen['count']))} of {len(sets)}",
             ]
         )
-    fill("validation.md", "counts", table(["", "streamgaps", "Galacticus", "ratio"], rows))
+    header = ["`sky` at 0.1", "Galacticus", "our sets of 24 (middle 68%)", "sets that are as low"]
+    fill("validation.md", "sets", table(header, rows))
+
+
+def early_arrivals(folder: Path) -> None:
+    """Lose the earliest arrivals as Galacticus's usual steps do, and count again."""
+    edges = [0, 0.5, 0.7, 1, 1.5, 3, 14]
+    usual, short = early_survival(folder, edges)
+    rows = [["usual steps", *map(str, usual)], ["a tenth as long", *map(str, short)]]
+    header = ["infall, Gyr after the Big Bang", *(f"{a:g} to {b:g}" for a, b in pairwise(edges))]
+    fill("validation.md", "early", table(header, rows))
+
+    ours, universe = grown(192, {}), physics(SemiAnalytic(), Cosmology()).growth.background
+    density = (ours["infall_mass"] / (4 / 3 * np.pi * ours["virial_radius"] ** 3)).values
+    infall = np.interp(density, universe.virial_density, universe.time)
+    fewer = ours.assign(weight=ours["weight"] * (usual / short)[np.digitize(infall, edges) - 1])
+    changed, whole = (
+        by_group(streamgaps.predict(population=one, profile="truncated", rotations=100).compute())
+        for one in (fewer, ours)
+    )
+    rows = [["with those losses", *_in_cases(ratio(changed, whole))]]
+    fill("validation.md", "losses", table(["`truncated`", *HEADER], rows))
+
+
+def _in_cases(found: Estimate) -> list[str]:
+    cells = ((part.sel(measure=m, threshold=t).item() for part in found) for m, t in CASES)
+    return [with_error(*cell) for cell in cells]
+
+
+def _cell(value: float, error: float) -> str:
+    return with_error(value, error) if np.isfinite(value) else "none seen"
 
 
 def variants() -> None:
-    def by_seed(changes: dict[str, Any]) -> np.ndarray:
-        runs = [
-            streamgaps.predict(trees=TREES, seed=seed, semi_analytic=changes, **COUNTED)["count"]
-            for seed in range(SEEDS)
-        ]
-        return xr.concat(runs, "seed").squeeze().values
+    usual, rows = by_group(counted(**PAIRED)), []
+    for name, changes in VARIANTS.items():
+        found = ratio(by_group(counted(**PAIRED, semi_analytic=changes)), usual)
+        rows.append([name, *_in_cases(found)])
+    fill("validation.md", "variants", table(["change", *HEADER], rows))
 
-    usual, rows = by_seed({}), []
-    for name in VARIANTS | SOLVERS:
-        with contextlib.ExitStack() as stack:
-            if name in SOLVERS:
-                stack.enter_context(stepping_like_galacticus(SOLVERS[name]))
-            changed = by_seed(VARIANTS.get(name, {"release": "bound"}))
-        ratio = changed.mean(axis=0) / usual.mean(axis=0)
-        error = mean_and_error(changed - ratio * usual)[1] / usual.mean(axis=0)
-        rows.append([name, *map(with_error, ratio, error)])
-    fill("validation.md", "variants", table(["change", "at 0.5", "at 0.9"], rows))
+
+def roulette(fast: xr.Dataset, plain: xr.Dataset) -> None:
+    value, error = ratio(by_group(fast), by_group(plain))
+    pulls = ((value - 1) / error).where(plain["count"] > 10 * plain["sampling_error"])
+    headline = {"profile": "truncated", "measure": "initial", "threshold": 0.5}
+    masses = (fast["mass_function"] / plain["mass_function"]).where(plain["mass_function"] > 1)
+    noise = fast["mass_function_error"] / plain["mass_function"]
+    worst = abs(masses - 1).argmax(...)
+    rows = [
+        ["Pal 5's count", with_error(value.sel(headline).item(), error.sel(headline).item())],
+        [
+            f"the {pulls.count().item()} counts that are sampled to 10%, in errors of each ratio",
+            f"rms {np.sqrt((pulls**2).mean()).item():.2f}σ, worst {abs(pulls).max().item():.1f}σ",
+        ],
+        [
+            f"the mass function today, in the worst of {masses.count().item()} bins",
+            with_error(masses[worst].item(), noise[worst].item()),
+        ],
+    ]
+    scatter = [host_scatter(one, headline) for one in (fast, plain)]
+    rows.append(["the scatter between real hosts", "{} against {}".format(*scatter)])
+    fill("validation.md", "roulette", table(["", "roulette over plain"], rows))
+
+
+def host_scatter(results: xr.Dataset, case: dict) -> str:
+    seen = streamgaps.distribution(results.expand_dims(["stream", "dark_matter"]), **case).squeeze()
+    return "{:.0%} ± {:.0%}".format(seen["host_scatter"].item(), seen["host_scatter_error"].item())
 
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore")
-    populations(sys.argv[1], sys.argv[2:])
-    counts(sys.argv[2:])
+    folder = Path(sys.argv[1])
+    runs = folder / "galacticus"
+    fill("validation.md", "replay", replayed(runs / "replay"))
+    fill("validation.md", "late", late_arrivals(runs / "replay"))
+    early_arrivals(runs / "replay")
+    populations(runs / "today.hdf5", sorted(runs.glob("pal5_*.hdf5")))
+    fast = counted(**MANY).squeeze("stream")
+    plain = counted(**MANY, semi_analytic={"roulette": False}).squeeze("stream")
+    counts(folder / "reference/pal5_counts.csv", fast, plain)
+    roulette(fast, plain)
     variants()
-    fill("validation.md", "replay", replay(sys.argv[2]))

@@ -20,7 +20,7 @@ from streamgaps.report import inference_charts as charts
 from streamgaps.report import inference_tables as tables
 from streamgaps.report import ranking
 from streamgaps.report.folder import RESULTS, chart_files, open_results
-from streamgaps.report.page import save_chart
+from streamgaps.report.frame import save_chart
 from streamgaps.report.simulation_folder import holds_simulation
 
 

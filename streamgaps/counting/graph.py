@@ -42,7 +42,7 @@ class Planner:
         # up.
         usual = _CHUNK_WORK / self._relative_cost()
         stretch = min(1 + int(block.area / (_MANY_CHUNKS * usual)), _MOST_STRETCH)
-        work = min(stretch * usual, block.area / _FEWEST_CHUNKS)
+        work = min(stretch * usual, block.area * len(self._sources) / _FEWEST_CHUNKS)
         most_trees = stretch * min(population.trees_per_piece for population, _ in self._sources)
         if self._sources[0][0].whole_trees:  # growing them is most of the work, so share that out
             most_trees = min(most_trees, int(work / len(block.rotations)))
@@ -78,11 +78,13 @@ class Planner:
 
     def tallies(self, client: Client, block: Block) -> Iterator[tuple[Delayed, Block]]:
         for trees, turns in self.chunks(block):
-            loads = self.loads(trees)
-            first = next(turns)
-            if first != block.rotations:  # then they outlive one submission
-                loads = client.persist(loads, optimize_graph=False)
+            first, held = next(turns), None
+            # Rows that outlive one submission are held, unless every stream has its own: then a
+            # worker's memory would grow with the streams, so they are made again.
+            if first != block.rotations and len(self._sources) == 1:
+                held = client.persist(self.loads(trees), optimize_graph=False)
             for rotations in itertools.chain([first], turns):
+                loads = held or self.loads(trees)
                 yield self.tally(trees, loads, rotations), Block(trees, rotations)
 
     def whole(self, block: Block) -> Delayed:

@@ -36,6 +36,8 @@ _FREE_TO_CHANGE = {
     "allow_unfinished",
     "subhalo_table",  # the population's identity holds what it does
 }
+# Hosts differ more than rotations do, so a run to a precision starts with few, and adds what pays.
+_FIRST_ROTATIONS = 48
 _OF_THE_RING = {*Ring._fields, "length"}  # the rest of a stream changes no sum
 _SECTIONS_OF = {"semi-analytic": {"semi_analytic", "cosmology"}, "erkal16": {"erkal16"}}
 
@@ -53,6 +55,12 @@ class Job:
         self.shapes, self.shape_of = shapes_for(recipe.dark_matter, self.profiles, header)
         profiles = recipe.profiles or tuple(self.profiles)
         self.recipe = recipe.model_copy(update={"trees": trees, "profiles": profiles})
+        if (
+            recipe.precision
+            and population.whole_trees
+            and "rotations" not in recipe.model_fields_set
+        ):
+            self.recipe = self.recipe.model_copy(update={"rotations": _FIRST_ROTATIONS})
         self.trees = trees
         self.columns = {"mass", "weight", "lot", *INFALL_COLUMNS}.union(
             *(columns_for(one, header.variables) for one in self.profiles.values())

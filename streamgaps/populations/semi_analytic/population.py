@@ -15,7 +15,7 @@ from streamgaps.physics.assembly.evolution import Evolver
 from streamgaps.physics.assembly.snapshots import Wanted
 from streamgaps.physics.assembly.trees import grow_tree
 from streamgaps.physics.numerics.units import Floats
-from streamgaps.physics.ring.filters import Cuts, rings_of
+from streamgaps.physics.ring.filters import Cuts, Rings, rings_of
 from streamgaps.populations.base import ROWS_PER_PIECE, Header, Limit, Population, Reader
 from streamgaps.populations.dataset import assemble, durations
 from streamgaps.populations.model import Model
@@ -43,7 +43,7 @@ _GRAIN = 2.0**40
 
 
 class SemiAnalyticPopulation(Population):
-    tree_cost = 1500.0
+    tree_cost = 300.0
     whole_trees = True
 
     def __init__(self, recipe: Subhalos) -> None:
@@ -56,8 +56,6 @@ class SemiAnalyticPopulation(Population):
         self._rings = rings_of([stream.ring for stream in streams])
         self._cuts = Cuts(model.minimum_mass, model.maximum_mass, model.kick_cut)
         self._branches = _expected_branches(self._settings)
-        inside = (self._settings.whole_within or 0.0) / 250.0  # about the share of rows in there
-        self.rows_per_snapshot = self._branches * min(0.02 * len(streams) + 0.7 * inside, 0.7)
         radii, speeds, ages = (column.tolist() for column in self._rings)
         limit = Limit(
             NAME,
@@ -76,6 +74,7 @@ class SemiAnalyticPopulation(Population):
             "seed": self._seed,
         }
         lookback = snapshot_times(self._settings, max(ages))
+        self.rows_per_snapshot = self._branches * _share_kept(self._settings, self._rings, lookback)
         self.header = Header(NAME, 100, lookback, VARIABLES, identity, (limit,), endless=True)
 
     @property
@@ -172,3 +171,12 @@ def _expected_branches(settings: SemiAnalytic) -> float:
         np.minimum(np.exp(mass) / settings.subsampling_mass, 1.0) ** settings.subsampling_exponent
     )
     return float((0.2 * (np.exp(mass) / settings.host_masses[1]) ** -0.9 * kept).sum() * step)
+
+
+def _share_kept(settings: SemiAnalytic, rings: Rings, lookback: Floats) -> float:
+    """Roughly, of those branches in a snapshot. Streams share most of their rows."""
+    order = np.argsort(rings.age)
+    areas = np.append(np.cumsum((rings.radius[order][::-1] / 13.0) ** 2)[::-1], 0.0)
+    area = areas[np.searchsorted(rings.age[order], lookback - 1e-9)]  # of the streams then alive
+    inside = (settings.whole_within or 0.0) / 250.0
+    return min(0.015 * float(np.mean(area**0.35)) + 0.7 * inside + 0.001, 0.7)
