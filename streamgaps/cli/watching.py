@@ -132,11 +132,12 @@ def _serve(state: Status, folder: Path, port: int) -> None:
         raise InputError(f"--serve: {folder} is not a run on SLURM or PBS. Open its own dashboard.")
     try:
         server = dashboard.relay(folder / SNAPSHOT, port)
-    except (OSError, OverflowError) as error:
+    except (OSError, OverflowError) as error:  # taken, or above 65535
         raise InputError(f"--serve: port {port}: {error}. Leave it out for a free one.") from None
     with server:
         target = f"127.0.0.1:{server.server_port}"
         print(f"\nServing:   http://{target}/{dashboard.PAGE}, until Ctrl-C")
         # One public name can stand for several login nodes, so the tunnel goes on to this one.
-        print(f"Tunnel:    {_ssh(target, state.login_host, socket.getfqdn())}", flush=True)
+        here = None if state.login_host == socket.getfqdn() else socket.gethostname()
+        print(f"Tunnel:    {_ssh(target, state.login_host, here)}", flush=True)
         server.serve_forever()

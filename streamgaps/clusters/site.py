@@ -53,7 +53,8 @@ def _name(text: str) -> str:
 def _one_line(text: str) -> str:
     if len(text.splitlines()) != 1:
         raise ValueError(f"{text!r} is not one line. Give each directive its own entry.")
-    return re.sub(r"^#(SBATCH|PBS)\s+", "", text.strip())
+    # What is pasted from a site's web page can have non-breaking spaces.
+    return re.sub(r"^#(SBATCH|PBS)\s+", "", text.replace("\u00a0", " ").strip())
 
 
 def _resources(text: str) -> str:

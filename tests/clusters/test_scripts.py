@@ -92,7 +92,7 @@ def directives(outcome):
     ("settings", "driver", "workers"),
     [
         ({"partition": "x", "driver": "partition = 'y'"}, "-p y", "-p x"),
-        ({"resources": "-c {cores}"}, "streamgaps -t 12:00:00 -c 1", "-t 00:10:00 -c 4"),
+        ({"resources": "#SBATCH -c {cores}"}, "streamgaps -t 12:00:00 -c 1", "-t 00:10:00 -c 4"),
         ({"nodes": 3}, "--nodes=3 --ntasks-per-node=1 --cpus-per-task=4 --mem=2G", ""),
         ({"scheduler": "pbs", "nodes": 3}, "walltime=00:10:00 -l select=3:ncpus=4:mem=2048MB", ""),
         (

@@ -13,6 +13,7 @@ from streamgaps.cli.commands.flags import (
     path,
     positive,
     recipe_flags,
+    whole,
 )
 from streamgaps.cli.commands.simulating import simulation_flags
 
@@ -33,7 +34,7 @@ def declare(command: Command) -> None:
     status = command("status", "watching:status", "show how a run is going")
     folder(status)
     summary = "then serve the page of counts from this host, with no ssh to the driver's node"
-    status.add_argument("--serve", nargs="?", const=0, type=int, metavar="PORT", help=summary)
+    status.add_argument("--serve", nargs="?", const=0, type=whole, metavar="PORT", help=summary)
     folder(command("cancel", "watching:cancel", "end a run's driver and its workers"))
 
     check = command("check", "checking:check", "send a tiny job, and say what works at this site")
