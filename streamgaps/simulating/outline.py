@@ -2,12 +2,13 @@
 
 import copy
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from scipy.ndimage import maximum_filter1d
 
 from streamgaps.physics.galaxy.field import Galaxy
-from streamgaps.physics.numerics.units import Floats
+from streamgaps.physics.numerics.units import Floats, Integers
 from streamgaps.physics.stars import release
 from streamgaps.physics.stars.leapfrog import Moved, advance, orbit_until_today, phases
 from streamgaps.physics.stars.pulls import Pulls, joined
@@ -18,6 +19,7 @@ _STARS, _STRAYS = 512, 8  # of a trial stream, and how many of them may lie outs
 _OVERHANG = 1.1  # of the line, beyond the tips of the smooth stream
 _BEND = 0.15  # radians between nodes: the line then cuts corners by 0.3% of the radius
 _LEAST_MARGIN = 0.1  # kpc
+_YOUNGER = (0.2, 0.5)  # of the way through the later pericentres
 
 
 class Outline:
@@ -49,6 +51,7 @@ class Outline:
         nodes = self._nodes(galaxy, alone, orbit)
         stray = np.partition(distances(nodes, history), -_STRAYS - 1, axis=1)[:, -_STRAYS - 1]
         self._margin = _LEAST_MARGIN + maximum_filter1d(stray, 5)
+        self._phases = np.sort(_phases(nodes, orbit[:: clock.per_epoch]), axis=1)
         self._axis = orbit[:: clock.per_epoch, :3].copy()
         self._axis /= np.linalg.norm(self._axis, axis=1, keepdims=True)
         self.outermost = float((np.linalg.norm(nodes[..., :3], axis=2).T + self._margin).max())
@@ -61,28 +64,54 @@ class Outline:
 
     def spine(self, galaxy: Galaxy, pulls: Pulls) -> Spine:
         orbit = orbit_until_today(galaxy, pulls, self._shedder.clock, self._shedder.today)
-        return Spine(self._nodes(galaxy, pulls, orbit), self._margin, self._axis)
+        trace = self._nodes if galaxy is self._shedder.galaxy else self._nodes_by_phase
+        return Spine(trace(galaxy, pulls, orbit), self._margin, self._axis)
 
     def _spreads_at(self, phase: Floats, side: int, orbit: Floats) -> Floats:
         """The tracers that are so far along one arm today. In a stream under one orbit old they
         may be out of order, and its margin then does the work."""
         clock, trials = self._shedder.clock, side * np.linspace(0.0, 2.0, 32)
-        moved = self._tracers(self._shedder.galaxy, joined(clock.steps, []), orbit, trials)
-        reached = side * phases(orbit, clock, np.full(len(trials), self._tick), moved)
+        ticks = np.full(len(trials), self._tick)
+        moved = self._tracers(self._shedder.galaxy, joined(clock.steps, []), orbit, trials, ticks)
+        reached = side * phases(orbit, clock, ticks, moved)
         return np.interp(phase, np.maximum.accumulate(reached), trials)
 
-    def _tracers(self, galaxy: Galaxy, pulls: Pulls, orbit: Floats, spread: Floats) -> Moved:
+    def _tracers(
+        self, galaxy: Galaxy, pulls: Pulls, orbit: Floats, spread: Floats, tick: Integers
+    ) -> Moved:
         """A `spread` of 1 is a leading star, two standard deviations out in Fardal's model."""
-        clock, start = self._shedder.clock, orbit[self._tick : self._tick + 1]
+        clock, start = self._shedder.clock, orbit[tick]
         tides = self._shedder.tides(start, self._shedder.masses()[:1])
-        offset = release.fardal15(np.array([[2.0, 0.0, 2.0, 0.0]]), tides)
-        offsets = np.repeat(offset, len(spread), axis=0)
+        offsets = release.fardal15(np.tile([2.0, 0.0, 2.0, 0.0], (len(spread), 1)), tides)
         state = release.placed(start, release.axes_along(start), offsets, -spread)
-        return advance(
-            galaxy, pulls, clock, state, np.full(len(state), self._tick), clock.per_epoch
-        )
+        return advance(galaxy, pulls, clock, state, tick, clock.per_epoch)
 
-    def _nodes(self, galaxy: Galaxy, pulls: Pulls, orbit: Floats) -> Floats:
-        nodes = self._tracers(galaxy, pulls, orbit, self._spread).history
+    def _nodes(
+        self, galaxy: Galaxy, pulls: Pulls, orbit: Floats, later: Sequence[int] = ()
+    ) -> Floats:
+        """With as many again for each `later` tick."""
+        ticks = np.repeat([self._tick, *later], len(self._spread))
+        spread = np.tile(self._spread, 1 + len(later))
+        nodes = self._tracers(galaxy, pulls, orbit, spread, ticks).history
         progenitor = orbit[:: self._shedder.clock.per_epoch, np.newaxis]
         return np.where(np.isnan(nodes), progenitor, nodes)
+
+    def _nodes_by_phase(self, galaxy: Galaxy, pulls: Pulls, orbit: Floats) -> Floats:
+        """A bar can throw old tracers far off, or out of order. So younger ones join them, and the
+        line runs through them all, as far along the orbit as the steady stream does."""
+        passages = release.pericentres(orbit)
+        passages = passages[passages > self._tick]
+        later = [passages[int(share * len(passages))] for share in _YOUNGER if len(passages)]
+        tracers = self._nodes(galaxy, pulls, orbit, later)
+        phase = _phases(tracers, orbit[:: self._shedder.clock.per_epoch])
+        wanted = np.clip(self._phases, *(end(phase, 1, keepdims=True) for end in (np.min, np.max)))
+        apart = (1.0 + np.ptp(phase)) * np.arange(len(phase))[:, np.newaxis]  # to do all at once
+        order = np.argsort((phase + apart).ravel(), kind="stable")
+        known, states = (phase + apart).ravel()[order], tracers.reshape(-1, 6)[order]
+        return np.stack([np.interp(wanted + apart, known, column) for column in states.T], axis=2)
+
+
+def _phases(nodes: Floats, progenitor: Floats) -> Floats:
+    """(epoch, node): how far round the Galaxy each leads the progenitor, unwrapped."""
+    x, y, _ = np.moveaxis(nodes[..., :3] @ release.axes_along(progenitor).swapaxes(1, 2), 2, 0)
+    return np.unwrap(np.arctan2(y, x), axis=0)

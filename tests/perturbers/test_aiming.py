@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from streamgaps.physics.stars.spine import distances
 from streamgaps.simulating.perturbers.causes import Causes
 from streamgaps.simulating.perturbers.settings import Perturbing
 from streamgaps.simulating.realisation import Draw, StreamModel
@@ -43,3 +44,19 @@ def test_a_cluster_stays_where_it_is_seen():
     assert one.progenitor[:3] == pytest.approx(today[:3])
     assert one.progenitor[3:] == pytest.approx(today[3:], abs=6)
     assert off_track(model, one) < 0.15
+
+
+def test_the_line_about_which_perturbers_are_found_keeps_to_a_barred_stream():
+    """This bar throws the oldest stars right round the Galaxy."""
+    model, draw = StreamModel(Stream.model_validate("Pal 5"), Simulation()), Draw(0, 4, 0)
+    causes = Causes(Perturbing(perturbers="bar", bar={"speed": 42.2, "mass": 1.5e10}))
+    scene = causes.scene(model, draw, causes.names, causes.drawn(draw))
+    stars, spine = scene.realised(256, draw), scene.model.outline.spine(*scene.around)
+    assert np.abs(stars.phase).max() > 1.5
+    near = stars.state[np.abs(stars.phase) < 0.25]
+    assert np.median(distances(spine.nodes[-1:], near[None])) < spine.margin[-1]
+    lengths = (
+        np.linalg.norm(np.diff(one.nodes[..., :3], axis=1), axis=2).max()
+        for one in (spine, model.outline.spine(*model.alone))
+    )
+    assert next(lengths) < 2 * next(lengths)

@@ -28,11 +28,11 @@ def galaxy_with(
     acting: Collection[str], recipe: Perturbing, model: StreamModel, draw: Draw, drawn: Drawn
 ) -> Galaxy:
     moving = []
-    if "bar" in acting:
+    if "bar" in acting and drawn["bar_mass"]:
         moving.append(_bar(recipe.bar, drawn))
-    if "spirals" in acting:
+    if "spirals" in acting and drawn["spirals_strength"]:
         moving.append(_spirals(recipe.spirals, drawn, model.galaxy))
-    if "lmc" in acting:
+    if "lmc" in acting and drawn["lmc_mass"]:
         moving.append(_lmc(recipe.lmc, drawn["lmc_mass"], model, draw))
     return galaxy_of([*components_of(model.simulation.galaxy), *moving]) if moving else model.galaxy
 
