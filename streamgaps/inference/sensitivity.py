@@ -15,7 +15,7 @@ from streamgaps.simulating.single import SingleFlyby
 
 MASSES = 1e5 * 4.0 ** np.arange(8)
 SIGNIFICANCE = 5.0
-_STARS = 40_000
+_STARS = 24_000
 # Each fly-by's place, as a share of the stars in the survey's range, and the angle of its path.
 _AIMS = ((0.25, 0.0), (0.5, np.pi / 3), (0.75, 2 * np.pi / 3))
 _NEIGHBOURS = 100

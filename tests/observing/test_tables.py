@@ -125,3 +125,19 @@ def test_members_are_measured_as_simulated_stars_are():
 def test_bad_tables_are_refused(table, settings, message):
     with pytest.raises(InputError, match=message):
         measure(table, "GD-1", **settings)
+
+
+def test_the_command_writes_a_profile_that_reads_back(cli, tmp_path):
+    name = "<b>=mine</b>"
+    profile().to_csv("mine.csv", index=False)
+    assert "Add --stream" in cli("measure", "mine.csv").err
+    done = cli("measure", "mine.csv", "--stream", name, "--window", 2, "--range", -35, 5)
+    assert done.code == 0 and "41 bins" in done.out and "unknown stream" in done.err
+    assert "<b>" not in (tmp_path / "measured/measurement.html").read_text()
+    again = measure("measured/profile.csv")
+    spectra, gaps = pd.read_csv("measured/spectra.csv"), pd.read_csv("measured/gaps.csv")
+    assert roots(again) ** 2 == pytest.approx(spectra["density_power"])
+    assert again["gap_significance"].values == pytest.approx(gaps["significance"])
+
+    (tmp_path / "measured/gaps.csv").write_text("my notes")
+    assert "in the way" in cli("measure", "mine.csv", "--stream", "GD-1").err

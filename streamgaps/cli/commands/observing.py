@@ -3,7 +3,7 @@
 import argparse
 from pathlib import Path
 
-from streamgaps.cli.commands.flags import Command, many, path
+from streamgaps.cli.commands.flags import Command, many, path, whole
 
 
 def declare(command: Command) -> None:
@@ -29,7 +29,7 @@ def declare(command: Command) -> None:
     summary = "density (default), track, width, pm_phi1, radial_velocity and so on, or all"
     many(infer, "--use", "QUANTITY", summary, "use")
     _reading_flags(infer)
-    add("--seed", type=int, default=0, metavar="N", help="of the mocks' noise (default: 0)")
+    add("--seed", type=whole, default=0, metavar="N", help="of the mocks' noise (default: 0)")
     summary = "for posterior.csv and the report (default: DIR/infer)"
     add("--out", type=path, metavar="FOLDER", help=summary)
 
