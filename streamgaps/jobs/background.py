@@ -3,7 +3,6 @@
 import dataclasses
 import json
 import os
-from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -42,7 +41,7 @@ class Background:
             name, run = one.casefold(), None
         elif isinstance(one, xr.Dataset) or os.path.isdir(str(one)):  # noqa: PTH112
             run = one if isinstance(one, xr.Dataset) else open_results(one)
-            if (name := run.attrs.get("population")) not in CAUSES:
+            if (name := str(run.attrs.get("population"))) not in CAUSES:
                 raise InputError(f"background: that is a run of {name}. Give clouds or clusters.")
         elif isinstance(one, str) and one[:1].isalpha():
             hint = suggestion(one, CAUSES)
@@ -69,8 +68,8 @@ class Background:
         total, lines = survey.background.astype(float), []
         for name, run in self._runs.items():
             run = _counted(name, survey) if run is None else _alike(run, survey)
-            case = {"profile": _PROFILE, "measure": survey.case["measure"]}
-            theirs = survey_of(run, rules, survey.streams, **case)
+            measure = survey.case["measure"]
+            theirs = survey_of(run, rules, survey.streams, profile=_PROFILE, measure=measure)
             total, (mean, error, _) = total + theirs.each.mean[0], theirs.together
             lines.append(f"Gaps from {name}: {with_error(mean[0], error[0])} in all.")
         self._lines[tuple(survey.streams)] = lines
@@ -82,7 +81,7 @@ class Background:
         return self._lines[tuple(survey.streams)]
 
 
-def with_background(selection: Any, chosen: Mapping[str, Any]) -> dict[str, Any]:
+def with_background(selection: Any, chosen: dict[str, Any]) -> dict[str, Any]:
     """The arguments of `survey_of`, from those of Python's functions, which take a `background`."""
     background, others = Background(chosen.get("background")), without(chosen, "background")
     rules = [background.rule, *([] if selection is None else [selection])]

@@ -54,7 +54,7 @@ class BaryonPopulation(Population):
             self.rows_per_snapshot = len(given.mass)
         epochs = math.ceil(max(stream.age for stream in recipe.streams) / EPOCH - 1e-9)
         identity = [name, section.model_dump(mode="json", exclude={"table"}), digest(given or ())]
-        lookback, self._seed = EPOCH * np.arange(epochs, 0, -1), recipe.seed
+        lookback, self._seed = EPOCH * np.arange(epochs, 0, -1, dtype=float), recipe.seed
         self.header = Header(
             name, _TREES, lookback, _VARIABLES, [*identity, self._seed], endless=True
         )
@@ -90,7 +90,7 @@ def _clusters(
     bodies = given.drawn(random) if section.errors else given
     paths = bodies.orbits(galaxy, epochs)[::-1, :, :3]
     middle = EPOCH * (np.arange(epochs)[:, np.newaxis] + 0.5)
-    alive = 1.0 * (np.abs(middle - bodies.lookback) < 0.5 * bodies.lifetime)
+    alive = (np.abs(middle - bodies.lookback) < 0.5 * bodies.lifetime).astype(float)
     mass, radius, _ = np.broadcast_arrays(factor * bodies.mass, bodies.radius, alive)
     return paths[1:], paths[:-1], mass, radius, alive
 
