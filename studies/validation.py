@@ -14,6 +14,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import streamgaps
+from streamgaps.inference.survey import moments
 from streamgaps.phrases import with_error
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR
 from streamgaps.populations.dataset import columns_of, tracks_of
@@ -244,8 +245,12 @@ def roulette(fast: xr.Dataset, plain: xr.Dataset) -> None:
 
 
 def host_scatter(results: xr.Dataset, case: dict) -> str:
-    seen = streamgaps.distribution(results.expand_dims(["stream", "dark_matter"]), **case).squeeze()
-    return "{:.0%} ± {:.0%}".format(seen["host_scatter"].item(), seen["host_scatter_error"].item())
+    """With its error, from a bootstrap over the groups of hosts."""
+    hosts = results["count_by_hosts"].sel(case).sum("size_class").values
+    trees, groups = results["tree_group_trees"].values, results.sizes["tree_group"]
+    copies = np.random.default_rng(0).multinomial(groups, np.full(groups, 1 / groups), 200)
+    redrawn = [moments(hosts, trees * some).host_variance ** 0.5 for some in copies]
+    return f"{moments(hosts, trees).host_variance ** 0.5:.0%} ± {np.std(redrawn):.0%}"
 
 
 if __name__ == "__main__":

@@ -4,6 +4,7 @@ A halo forms when its main branch has 4% of its mass (Zhao et al. 2009). Its ran
 among halos of its mass and epoch, is its rank in a log-normal about the median concentration.
 """
 
+import itertools
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -31,7 +32,7 @@ def tabulate_scatter(
 ) -> Scatter:
     """`histories(mass, barrier, count)` gives branches of that mass and epoch, and their stages."""
     table = np.empty((len(masses), len(barriers), 2))
-    for i, j in np.ndindex(table.shape[:2]):
+    for i, j in itertools.product(range(len(masses)), range(len(barriers))):
         branches, stages = histories(masses[i], barriers[j], _SAMPLE)
         ages = _ages(branches, stages)[branches["first_stage"]]
         low, middle, high = np.percentile(ages, [15.87, 50, 84.13])

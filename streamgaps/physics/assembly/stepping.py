@@ -69,14 +69,11 @@ class Bench(NamedTuple):
 
 
 def new_bench() -> Bench:
-    return Bench(
-        np.zeros(WIDTH, _LANE),
-        np.empty((WIDTH, MOST_STEPS, STEP_SIZE)),
-        *np.ones((2, STATE_SIZE, WIDTH)),
-        np.ones((4, RATES_SIZE, WIDTH)),
-        *np.ones((3, HALO_SIZE, WIDTH)),
-        np.zeros((2, WIDTH)),
-    )
+    lanes, trails = np.zeros(WIDTH, _LANE), np.empty((WIDTH, MOST_STEPS, STEP_SIZE))
+    state, trial = np.ones((2, STATE_SIZE, WIDTH))
+    halo, midway, host = np.ones((3, HALO_SIZE, WIDTH))
+    slopes, notes = np.ones((4, RATES_SIZE, WIDTH)), np.zeros((2, WIDTH))
+    return Bench(lanes, trails, state, trial, slopes, halo, midway, host, notes)
 
 
 @kernel
