@@ -1,5 +1,6 @@
 """What a given error costs, beside the first release. Both sides run the same commands."""
 
+import functools
 import os
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -24,10 +25,12 @@ def _run(out: Path, *options: object, python: str | None = None) -> tuple[Usage,
     return usage, streamgaps.open_results(out).squeeze()
 
 
-def _start_up(folder: Path, python: str) -> float:
-    """It is taken off the release's short runs, and left in ours."""
-    runs = [_run(folder / f"start-{k}", "--trees", 2, python=python)[0] for k in range(2)]
-    return runs[1].cpu
+@functools.cache
+def _start_up(folder: Path, released: str) -> float:
+    """Compile both sides. The release's start-up is taken off its short runs, and ours left in."""
+    pythons = enumerate((None, released, released))
+    runs = [_run(folder / f"start-{k}", "--trees", 2, python=python) for k, python in pythons]
+    return runs[-1][0].cpu
 
 
 def _median_error(results: xr.Dataset) -> float:
@@ -39,12 +42,13 @@ def _size(results: xr.Dataset) -> str:
 
 
 def pal5(folder: Path, released: str) -> None:
+    start_up = _start_up(folder, released)
     usage, ours = _run(folder / "pal5", "--precision", 0.01)
     before, theirs = _run(folder / "pal5-before", "--precision", 0.04, python=released)
     errors = [_median_error(one) for one in (ours, theirs)]
     note = f"{ours['count'].item():.4f} ± {errors[0]:.2%}, from {_size(ours)}"
     row("Pal 5 to 1%, trees included", f"{usage.cpu / 3600:.3f} CPU-hours", note)
-    cost = (before.cpu - _start_up(folder, released)) * errors[1] ** 2
+    cost = (before.cpu - start_up) * errors[1] ** 2
     note = f"it reached {errors[1]:.1%} with {_size(theirs)}, in {before.cpu:.0f} CPU-s"
     row(
         "CPU time × error², the release over ours",
@@ -70,9 +74,17 @@ def catalogue(folder: Path, released: str, precision: float) -> None:
     columns = {"name", "radius", "length", "age", "speed", "gamma", "dispersion"}
     streams, table = load_recipe("catalogue", {}).streams, folder / "streams.csv"
     pd.DataFrame([one.model_dump(include=columns) for one in streams]).to_csv(table, index=False)
+    start_up = _start_up(folder, released)
     usage, ours = _run(folder / "catalogue", "--streams", table, "--precision", precision)
     before, theirs = _run(
-        folder / "before", "--streams", table, "--trees", 16, "--rotations", 200, python=released
+        folder / "catalogue-before",
+        "--streams",
+        table,
+        "--trees",
+        16,
+        "--rotations",
+        200,
+        python=released,
     )
     errors = [_median_error(one) for one in (ours, theirs)]
     row(
@@ -80,7 +92,7 @@ def catalogue(folder: Path, released: str, precision: float) -> None:
         f"{usage.cpu / 3600:.3f} CPU-hours",
         f"it reached {errors[0]:.2%} with {_size(ours)}, in {usage.largest:.2f} GB",
     )
-    cost = (before.cpu - _start_up(folder, released)) * errors[1] ** 2
+    cost = (before.cpu - start_up) * errors[1] ** 2
     note = f"it reached {errors[1]:.0%} with {_size(theirs)}, in {before.cpu:.0f} CPU-s"
     row(
         "CPU time × error², the release over ours",

@@ -32,7 +32,10 @@ SIZE = {"trees": 256, "rotations": 50}
 CONCENTRATIONS = {
     "default: no scatter, hosts of 11.1": {},
     "0.16 dex of scatter": {"concentration_scatter": 0.16},
-    "that, and only the hosts lowered to 8.33": {"concentration_scatter": 0.16, "host_concentration": 8.33},
+    "that, and only the hosts lowered to 8.33": {
+        "concentration_scatter": 0.16,
+        "host_concentration": 8.33,
+    },
     "that, with every halo lowered alike (the recipe)": {
         "concentration_scatter": 0.16,
         "concentration_scale": 8.33 / 11.1,
