@@ -5,7 +5,7 @@ import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
+from matplotlib.colors import LinearSegmentedColormap, Normalize
 from matplotlib.figure import Figure
 
 from streamgaps.headline import Case, without
@@ -16,6 +16,7 @@ from streamgaps.streams import sky
 _WIDE = 2.08 * COLUMN_WIDTH
 _PHI1 = "$\\phi_1$ (deg)"
 _GAP_COLOUR, _STAR_COLOUR = "#D55E00", "#10263b"
+_FEW_TO_MANY = LinearSegmentedColormap.from_list("gaps", ["#b9c2cb", "#0072B2", _GAP_COLOUR])
 _BINS_SHOWN = 64
 _NAMED = 8  # streams on the map
 
@@ -110,7 +111,7 @@ def sky_map(results: xr.Dataset, chosen: Case) -> Chart | None:
         return None
     some = results.sel(without(chosen, "stream"))
     excess = (some["count"] - some["false_count"]).values
-    scale = ScalarMappable(Normalize(0.0, max(excess.max(), 0.01)), "viridis_r")
+    scale = ScalarMappable(Normalize(0.0, max(excess.max(), 0.01)), _FEW_TO_MANY)
     figure = Figure((_WIDE, 3.7), layout="constrained")
     axes, tracks = figure.add_subplot(projection="mollweide"), []
     for rank, index in enumerate(np.argsort(-excess, kind="stable")):
