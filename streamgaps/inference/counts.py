@@ -85,6 +85,7 @@ def log_probability(
 
 
 def distribution(survey: Survey) -> xr.Dataset:
+    survey.check_scatter()
     variables: dict[str, tuple[tuple[str, ...], np.ndarray]] = {}
     for prefix, part, dims, background in (
         ("", "each", ("dark_matter", "stream"), survey.background),

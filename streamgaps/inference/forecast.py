@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 from scipy import stats
 
-from streamgaps.errors import InputError
+from streamgaps.errors import InputError, warn
 from streamgaps.inference.counts import at_most, median
 from streamgaps.inference.families import COLD
 from streamgaps.inference.survey import Moments, Survey, moments
@@ -61,6 +61,12 @@ def forecast(survey: Survey) -> xr.Dataset:
             "`--dark-matter cold warm:3`."
         )
     cold, (mean, error, variance) = survey.models.index(COLD), survey.together
+    if not mean[cold] > 0:
+        warn(
+            "The run drew no such gap in cold dark matter, so the forecast's ratios mean nothing. "
+            "Relax the selection, or run more trees."
+        )
+    survey.check_scatter()
     redrawn = [(other.together, _figures(other, cold)) for other in survey.redrawn()]
     values = {
         "count": mean,

@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from streamgaps.errors import InputError
+from streamgaps.errors import InputError, warn
 from streamgaps.inference.counts import log_probability
 from streamgaps.inference.families import Family, Grid
 from streamgaps.inference.forecast import DECISIVE
@@ -81,6 +81,7 @@ def observe(
 
 def compare(survey: Survey, counts: np.ndarray) -> xr.Dataset:
     likelihood, (mean, error, variance) = Likelihood(survey, counts), survey.together
+    survey.check_scatter()
     families, models = likelihood.families, "dark_matter"
     curves = [likelihood.along(family) for family in families.values()]
     redrawn = [Likelihood(other, counts) for other in survey.redrawn()]
@@ -89,6 +90,12 @@ def compare(survey: Survey, counts: np.ndarray) -> xr.Dataset:
         (len(redrawn) + 1, len(families)),
     )
     errors = [np.nanstd(draws) if np.isfinite(draws[0]) else np.nan for draws in limits.T]
+    for name, draws in zip(families, limits.T, strict=True):
+        if np.isfinite(draws[0]) and (lost := np.isnan(draws[1:]).mean()) > 0.16:
+            warn(
+                f"In {lost:.0%} of redraws of the trees, {name} has no limit within the run's "
+                "models, so its error is too small. Add models further from cold."
+            )
     parameters = [
         family.parameter(positions)
         for family, (positions, _) in zip(families.values(), curves, strict=True)

@@ -67,6 +67,13 @@ class Survey:
     def together(self) -> Moments:
         return moments(self.hosts.sum(axis=1), self.trees)
 
+    def check_scatter(self) -> None:
+        if held := np.array(self.models)[self.together.host_variance >= _WIDEST].tolist():
+            warn(
+                f"For {', '.join(held)}, too few gaps were drawn to tell the scatter between "
+                f"hosts. It is held at {_WIDEST**0.5:.0%}. Run more trees."
+            )
+
     def redrawn(self) -> Iterator["Survey"]:
         """Bootstrap copies, for errors. All models share the draw, as they share the trees."""
         groups, generator = len(self.trees), np.random.default_rng(0)
