@@ -16,6 +16,7 @@ from streamgaps.inference.likelihood import Likelihood
 from streamgaps.inference.survey import survey_of
 from streamgaps.phrases import with_error
 from streamgaps.report.inference_tables import forecast_rows, scatter_in_words
+from streamgaps.report.ranking import survey_cautions
 from studies.pages import DOCS, fill, table
 
 MOCKS = 1024
@@ -73,7 +74,8 @@ def coverage(results: xr.Dataset) -> list[list[str]]:
 
 def sensitivity() -> list[list[str]]:
     """Of the host scatter to subsampling and the least size, and of warm counts to their mass."""
-    models = ["cold", "warm:3", {"model": "warm", "mass": 3, "by": "bound"}]
+    models = ["cold", "warm:3"]
+    models += [{"model": "warm", "mass": 3} | one for one in ({"fit": "subhalo"}, {"by": "bound"})]
     usual = {"dark_matter": models, "profile": "truncated", "measure": "initial", "threshold": 0.75}
     usual |= {"trees": 256, "tree_groups": 256, "rotations": 200}
     rows = []
@@ -97,28 +99,33 @@ def sensitivity() -> list[list[str]]:
     return rows
 
 
-def main(folder: str) -> None:
-    warnings.simplefilter("ignore")
-    results, page = streamgaps.open_results(folder), "dark-matter.md"
-    unflagged = results["stream"].values[results["stream_flags"].values == ""].tolist()
-    for name, streams in (("unflagged", unflagged), ("all", None)):
-        forecast = streamgaps.forecast(results, streams=streams)
+def forecasts(results: xr.Dataset, page: str) -> None:
+    for name, selection in (("all", None), ("shallow", {"threshold": 0.9})):
+        forecast = streamgaps.forecast(results, selection)
         header, rows = forecast_rows(forecast)
-        if streams:  # the contrast needs only the first few
-            rows = [one for one in rows if not one[0].startswith(("fuzzy", "self"))]
-        fill(page, name, f"{table(header, rows)}\n\n{scatter_in_words(forecast)}")
+        if selection:
+            rows = [one for one in rows if not one[0].startswith("self")]
+        cautions = survey_cautions(results, survey_of(results, selection))
+        words = " ".join([scatter_in_words(forecast), *cautions])
+        fill(page, name, f"{table(header, rows)}\n\n{words}")
     streamgaps.figures.forecast(forecast).savefig(DOCS / "figures/forecast.png", dpi=170)
 
-    six = ["Pal 5", "GD-1", "Orphan-Chenab", "Jet", "Styx", "Tri/Psc"]
+    six = ["Pal 5", "GD-1", "Orphan-Chenab", "Jet", "ATLAS", "Tri/Psc"]
     mock = streamgaps.simulator(results, streams=six)("cold", seed=0)
     rows = [[name, 0.75, 1, n] for name, n in mock["stream"].value_counts(sort=False).items()]
     text = as_csv(["stream", "threshold", "least size [deg]", "count"], rows)
     title = "# Mock observations: one host drawn from cold dark matter. No telescope saw these.\n"
     (DOCS / "mock-observations.csv").write_text(title + text, "utf-8")
 
+
+def main(folder: str) -> None:
+    warnings.simplefilter("ignore")
+    results, page = streamgaps.open_results(folder), "dark-matter.md"
+    forecasts(results, page)
     header = ["Truth", "Hosts from the gamma distribution", "Each tree as a host"]
     fill(page, "coverage", table(header, coverage(results)))
-    header = ["Pal 5", "Cold", "Warm 3 keV", "The same, by bound mass", "Host scatter", "Sampling"]
+    header = ["Pal 5", "Cold", "Warm 3 keV", "By the subhalo fit", "By bound mass"]
+    header += ["Host scatter", "Sampling"]
     fill(page, "sensitivity", table(header, sensitivity()))
 
 
