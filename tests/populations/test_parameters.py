@@ -81,3 +81,20 @@ def test_the_array_job_gives_each_task_its_own_seed_and_file(tmp_path):
         'radiusOrbitalStream value="0.019"',
     ):
         assert text in given
+
+
+def test_whole_within_leaves_out_the_filter_for_streams(cli):
+    usual, whole = (
+        cli("galacticus-parameters", *options).out
+        for options in ([], ["--set", "semi_analytic.whole_within=60"])
+    )
+    assert "streamKick" in usual
+    assert "mainBranch" in whole
+    assert "streamKick" not in whole
+    assert "streamImpact" not in whole
+
+
+def test_physics_that_the_file_cannot_hold_is_refused(cli):
+    outcome = cli("galacticus-parameters", "--set", "semi_analytic.lmc=true")
+    assert outcome.code != 0
+    assert "semi_analytic.lmc" in outcome.err
