@@ -47,3 +47,9 @@ def test_a_failed_concentration_is_an_error(monkeypatch, tmp_path):
     monkeypatch.setattr(concentration, "concentration", fails_for_dwarfs)
     with pytest.raises(streamgaps.InputError, match="diemer19 gives no concentration for a halo"):
         streamgaps.open_population("semi-analytic", trees=1, cosmology={"sigma_8": 0.8123})
+
+
+def test_a_fit_of_limited_range_is_warned_of(monkeypatch, tmp_path):
+    monkeypatch.setattr(cosmology, "cache_folder", lambda: tmp_path)
+    with pytest.warns(streamgaps.InputWarning, match="duffy08 was fitted"):
+        streamgaps.predict(semi_analytic={"concentration": "duffy08"})

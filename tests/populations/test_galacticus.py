@@ -162,6 +162,14 @@ def test_a_missing_column_names_what_writes_it(galacticus, column, remedy):
         rows(galacticus)
 
 
+def test_a_finished_run_with_part_of_an_index_is_refused(galacticus):
+    with h5py.File(galacticus, "r+") as file:
+        output = file["Outputs/Output90"]
+        output["mergerTreeCount"] = output.pop("mergerTreeCount")[:-1]
+    with pytest.raises(InputError, match="differ in length"):
+        rows(galacticus)
+
+
 def test_every_missing_column_is_named_at_once(galacticus):
     columns = ["nodeIsIsolated", "positionOrbitalX", "velocityOrbitalZ", "satelliteBoundMass"]
     for column in columns:

@@ -82,7 +82,9 @@ def survey(path: Path, *, allow_unfinished: bool) -> Survey:
             )
         groups = [file["Outputs"][name] for name in outputs]
         runs = np.concatenate([_runs(group, k, parameters, path) for k, group in enumerate(groups)])
-        if not finished:
+        if finished:
+            _check_indices(groups, path)
+        else:
             runs = _complete_trees(runs, len(outputs), path)
         filled = [groups[k]["nodeData"] for k in np.unique(runs["snapshot"][runs["count"] > 0])]
         if not filled:
@@ -143,6 +145,17 @@ def _runs(output: h5py.Group, snapshot: int, parameters: Parameters, path: Path)
     )
     runs["snapshot"] = snapshot
     return runs
+
+
+def _check_indices(outputs: list[h5py.Group], path: Path) -> None:
+    """Only a run that was cut off may have written part of an output's index."""
+    for output in outputs:
+        names = [f"mergerTree{part}" for part in ("Index", "StartIndex", "Count")]
+        if len({len(output[name]) for name in names if name in output}) > 1:
+            raise InputError(
+                f"{path}: {', '.join(names)} differ in length in {output.name}, so the file is "
+                "damaged. Copy it again, or run Galacticus again."
+            )
 
 
 def _runs_of_column(column: h5py.Dataset) -> tuple[Integers, Integers, Integers]:

@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 import xarray as xr
 
-from streamgaps.errors import InputError
+from streamgaps.errors import InputError, warn
 from streamgaps.physics.assembly.evolution import Evolver
 from streamgaps.physics.assembly.snapshots import Wanted
 from streamgaps.physics.assembly.trees import grow_tree
@@ -38,7 +38,7 @@ VARIABLES = (
     "lot",
 )
 _MOST_BRANCHES = 3e6
-# The roulette's rows keep 13 bits, which is finer than their orbits and quarters a store.
+# The roulette's rows keep 13 bits, which is finer than their orbits and shrinks a store.
 _GRAIN = 2.0**40
 
 
@@ -91,6 +91,7 @@ class SemiAnalyticPopulation(Population):
                 "semi_analytic.resolution, subsampling_mass or subsampling_exponent."
             )
         today = background(self._cosmology, self._settings.concentration).time[0]
+        _warn_if_extrapolated(self._settings.concentration)
         for stream in streams:
             if stream.age > today:
                 raise InputError(
@@ -112,6 +113,18 @@ class SemiAnalyticPopulation(Population):
         )
         return functools.partial(
             grow, self._settings, self._cosmology, self._seed, wanted, trees, lookback, snapshots
+        )
+
+
+def _warn_if_extrapolated(concentration: str) -> None:
+    if concentration == SemiAnalytic().concentration:  # and colossus is slow to import
+        return
+    from colossus.halo.concentration import models
+
+    if not models[concentration].universal:
+        warn(
+            f"semi_analytic.concentration: {concentration} was fitted to a limited range of mass "
+            "and redshift, and the light, early halos that make gaps may lie outside it."
         )
 
 
