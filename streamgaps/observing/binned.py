@@ -82,6 +82,14 @@ def _filled_in(
             )
         values = published.reading.model_dump(exclude_none=True)
         notes.append(f"This is the profile of {published.credit}.")
+    elif reading == Reading():
+        alike = recognise(table, tolerance=0.03)
+        if alike and stream_key(alike.stream) == stream_key(stream.name):
+            usual = alike.reading.model_dump(exclude_none=True).items()
+            warn(
+                f"{table.origin} is like the profile of {alike.credit}, but not the same. If it is "
+                f"that, give {', '.join(f'the {key} {value}' for key, value in usual)}."
+            )
     for name in ("window", "correlation"):
         if name in table and len(given := np.unique(table[name][rows][~table.blank(name)[rows]])):
             if len(given) > 1:

@@ -26,6 +26,7 @@ def near_progenitor(
         tidal = (G * progenitor.mass / (2 * turning**2)) ** (1 / 3)
         size = max(MASK, MASK_IN_TIDAL_RADII * float(tidal))
         reach = float(np.degrees(size / sky.to_sky(progenitor.state).distance))
+        reach = min(reach, (edges[-1] - edges[0]) / 8)  # for a short stream, or a near one
     return (edges[1:] > centre - reach) & (edges[:-1] < centre + reach) & (reach > 0)
 
 

@@ -34,13 +34,13 @@ PUBLISHED = (
 )
 
 
-def recognise(table: Table) -> Published | None:
+def recognise(table: Table, tolerance: float = 3e-5) -> Published | None:
     position = table.values.get("phi1", table.values.get("xi"))
     if position is None or "density" not in table:
         return None
     for one in PUBLISHED:
         low, high = one.reading.range or (0.0, 0.0)
-        inside = table["density"][(position >= low - 1e-6) & (position <= high + 1e-6)]
-        if len(inside) > 20 and np.isclose(inside.mean(), one.mean, rtol=3e-5):
+        inside = (position >= low - 1e-6) & (position <= high + 1e-6) & ~table.blank("density")
+        if inside.sum() > 20 and np.isclose(table["density"][inside].mean(), one.mean, tolerance):
             return one
     return None

@@ -41,6 +41,8 @@ def test_the_other_public_tables_are_read(shared):
         assert measure(folder / "pal5_erkal2017.csv", "Pal 5")["masked"].sum() > 10
     with pytest.warns(InputWarning, match="--window"):
         measure(folder / "orphan_density_koposov2023.csv", "Orphan-Chenab")
+    with pytest.warns(InputWarning, match="the background 400"):
+        measure(pd.read_csv(folder / "pal5_ibata2016.csv").drop(index=60), "Pal 5")
     with pytest.raises(InputError, match="profile of GD-1, and not of Pal 5"):
         measure(folder / "gd1_deboer2020.csv", "Pal 5")
 

@@ -117,6 +117,8 @@ def test_the_range_and_the_mask_follow_the_smooth_model(rng):
     view = View.of(stream(extent=(-10, 80)), Observing(), *drawn(rng))
     assert view.edges[[0, -1]] == pytest.approx([-10, 30], abs=0.2)
     assert abs(view.phi1[view.masked]).max() == pytest.approx(np.degrees(0.25 / 10), abs=0.2)
+    view = View.of(stream(mass=1e9), Observing(), *drawn(rng))
+    assert view.masked.mean() == pytest.approx(0.25, abs=0.02)
     hollow = drawn(rng, density=lambda x: abs(x) > 5)
     view = View.of(stream(dissolved=0.5), Observing(), *hollow)
     assert abs(view.phi1[view.masked]).max() == pytest.approx(5, abs=0.4)
