@@ -65,7 +65,7 @@ def simulator_for(source: Source, settings: Mapping[str, Any]) -> StreamSimulato
     if source is None or not Path(source).expanduser().is_dir():
         return StreamSimulator(*prepare(source, settings))
     folder = Path(source).expanduser()
-    if changed := sorted(settings.keys() - {"population", "dark_matter", "profile"}):
+    if changed := sorted(settings.keys() - {"population", "dark_matter", "profile", "perturbers"}):
         raise InputError(f"{folder} has its own {changed[0]}. Leave that out, or give a recipe.")
     held = store.open_grid(folder).attrs
     saved = json.loads(held["configuration"])

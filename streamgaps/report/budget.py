@@ -41,11 +41,12 @@ def _span(shortest: Any, longest: Any) -> str:
 
 
 def margins(results: xr.Dataset) -> pd.DataFrame:
-    """Each stream's greatest margin in density, and the scales on which it is above 1."""
+    """Each stream's margin in density where it is surely greatest, and where it is above 1."""
     rows = []
     for stream in results["stream"].values:
         one = results[["margin", "margin_error"]].sel(stream=stream, quantity="density")
-        best = one.isel(band=int(one["margin"].fillna(0.0).values.argmax()))
+        surely = one["margin"] - _SIGMAS * one["margin_error"].fillna(0.0)
+        best = one.isel(band=int(surely.fillna(-np.inf).values.argmax()))
         rows.append([float(best["margin"]), float(best["margin_error"]), scales_above(one)])
     return pd.DataFrame(rows, columns=["margin", "margin_error", "scales"])
 
@@ -144,13 +145,15 @@ def spectra_by_cause(results: xr.Dataset, chosen: Case) -> Chart | None:
         axes.set(xscale="log", yscale="log", xlabel="Wavelength (deg)")
         axes.set_ylabel("Density's $\\sqrt{P}$ ($\\sqrt{\\rm deg}$)")
         axes.set_title(str(stream), parse_math=False)
-    panels[0].legend(loc="upper left", fontsize=6)
+    columns = 3 if len(streams) == 1 else 5
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=columns)
+    figure.set_figheight(figure.get_figheight() + 0.4)
     caption = (
         "The density's spectrum from each cause alone, by octave. Each includes the stars' noise."
     )
-    columns = {name: results[name] for name in ("margin", "margin_error") if name in results}
+    ratios = {name: results[name] for name in ("margin", "margin_error") if name in results}
     ends = {end: results[f"band_{end}"].reset_coords(drop=True) for end in ("shortest", "longest")}
-    return Chart(figure, table_of(**ends, root_power=amplitude, **columns), caption)
+    return Chart(figure, table_of(**ends, root_power=amplitude, **ratios), caption)
 
 
 def page_values(results: xr.Dataset) -> dict[str, tuple[Rows, Rows]]:

@@ -8,6 +8,7 @@ import streamgaps
 from streamgaps import InputError
 from streamgaps.physics.galaxy.field import circular_speeds
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, G
+from streamgaps.report.folder import save_results
 from streamgaps.simulating.galaxies import galaxy_for
 
 RING = {"name": "Wren", "radius": 8, "length": 10, "age": 1.0}
@@ -72,3 +73,16 @@ def test_clusters_are_all_there_at_every_time():
 def test_a_bad_background_is_named(subhalos, background, words):
     with pytest.raises(InputError, match=words):
         streamgaps.forecast(subhalos, background=background)
+
+
+def test_forecast_takes_a_background_from_a_runs_folder(cli, subhalos, tmp_path):
+    clusters = streamgaps.predict(**QUICK, population="clusters", trees=3, rotations=50)
+    for name, results in (("results", subhalos), ("clusters-run", clusters)):
+        (tmp_path / name).mkdir()
+        save_results(results.compute(scheduler="synchronous"), tmp_path / name)
+    done = cli("forecast", "--background", "clusters-run,0.25", "--threshold", 0.9)
+    assert done.code == 0, done.err
+    count = clusters["count"].sel(threshold=0.9).compute(scheduler="synchronous").item()
+    assert "Gaps from clusters" in done.out
+    assert f"{count + 0.25:.3g} from other causes" in done.out
+    assert "Give clouds or clusters" in cli("forecast", "--background", "results").err
