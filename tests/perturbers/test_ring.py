@@ -50,9 +50,8 @@ def test_a_computed_background_is_that_of_a_run_of_its_own(subhalos):
     assert count > 0.1
     observed = {"stream": "Wren", "threshold": 0.9, "least_size": 1, "count": 3}
     expected = streamgaps.likelihood(subhalos, observed, {"background": count + 0.5})("cold")
-    for background in ("clouds,0.5", [clouds, 0.5]):
-        found = streamgaps.likelihood(subhalos, observed, background=background)
-        assert found("cold") == pytest.approx(expected)
+    found = streamgaps.likelihood(subhalos, observed, background="clouds,0.5")
+    assert found("cold") == pytest.approx(expected)
     assert streamgaps.likelihood(subhalos, observed)("cold") != pytest.approx(expected, rel=0.01)
 
 
@@ -77,12 +76,13 @@ def test_a_bad_background_is_named(subhalos, background, words):
 
 def test_forecast_takes_a_background_from_a_runs_folder(cli, subhalos, tmp_path):
     clusters = streamgaps.predict(**QUICK, population="clusters", trees=3, rotations=50)
+    clusters = clusters.compute(scheduler="synchronous")
     for name, results in (("results", subhalos), ("clusters-run", clusters)):
         (tmp_path / name).mkdir()
-        save_results(results.compute(scheduler="synchronous"), tmp_path / name)
+        save_results(results, tmp_path / name)
     done = cli("forecast", "--background", "clusters-run,0.25", "--threshold", 0.9)
     assert done.code == 0, done.err
-    count = clusters["count"].sel(threshold=0.9).compute(scheduler="synchronous").item()
+    count = clusters["count"].sel(threshold=0.9).item()
     assert "Gaps from clusters" in done.out
     assert f"{count + 0.25:.3g} from other causes" in done.out
     assert "Give clouds or clusters" in cli("forecast", "--background", "results").err

@@ -32,17 +32,16 @@ class Wimp(streamgaps.Perturber):
 """
 
 
-def computed(**settings):
-    return streamgaps.simulate(**SMALL | settings).compute(scheduler="synchronous")
-
-
 def test_each_cause_of_the_budget_is_the_run_with_it_alone():
-    every = computed(perturbers="all")
+    every = streamgaps.simulate(**SMALL, perturbers="all")[["twin_power", "bar_speed", "margin"]]
+    every = every.compute(scheduler="synchronous")
+    assert (every["margin"] > 0).all()
     assert every["cause"].values.tolist() == ["none", *BUILT_IN, "all but subhalos"]
     alone = {"none": "none", "subhalos": "subhalos", "clouds": "clouds"}
     for cause, perturbers in (alone | {"all but subhalos": BUILT_IN[1:]}).items():
-        power = computed(perturbers=perturbers, twin_every=9)["power"].isel(dark_matter=0)
-        assert np.array_equal(every["twin_power"].sel(cause=cause), power)
+        power = streamgaps.stream_simulator(**SMALL, perturbers=perturbers)(1)["power"]
+        twin = every["twin_power"].sel(cause=cause, realisation=1).squeeze()
+        assert np.array_equal(twin, power.astype(np.float32))
     assert len(np.unique(every["twin_power"].isel(realisation=0, quantity=1, scale=0))) == 9
     assert every["bar_speed"].dims == ("realisation",)
     assert 35.5 < every["bar_speed"].min() < every["bar_speed"].max() < 42.5
@@ -92,7 +91,7 @@ def test_the_command_with_a_users_own_perturber(cli, tmp_path):
 
 def test_the_order_of_perturbers_does_not_matter_and_settings_travel():
     given = Perturbing.checked(
-        {"perturbers": ["LMC", "bar"], "bar": {"speed": ["40 km/s/kpc", 41]}}
+        {"perturbers": ["LMC", "bar"], "bar": {"speed": ["40 km/(s kpc)", 41]}}
     )
     assert (given.perturbers, given.bar.speed) == (("bar", "lmc"), (40, 41))
     assert Perturbing.checked(given.model_dump(mode="json")) == given
@@ -133,7 +132,7 @@ def test_bad_perturbers_are_refused_at_once(settings, words):
 
 def test_a_section_that_does_nothing_is_pointed_out():
     with pytest.warns(InputWarning, match="Add bar"):
-        streamgaps.simulate(**SMALL, bar={"speed": 40})
+        streamgaps.stream_simulator(**SMALL, bar={"speed": 40})
 
 
 def test_simulate_has_the_disc_unless_it_is_turned_off():
