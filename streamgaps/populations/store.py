@@ -28,6 +28,8 @@ from streamgaps.populations.dataset import (
 
 _CHUNK = 1 << 14
 _SHARD = 16 * _CHUNK  # few, large files: clusters limit their number
+# These recur in each of a subhalo's snapshots, and shuffling their bytes would hide that.
+_REPEATED = {"weight", "infall_mass", "virial_radius", "scale_radius", "lot"}
 _REMEDY = "Make one with `streamgaps ingest`."
 
 
@@ -131,7 +133,9 @@ def _flush(group: zarr.Group, pending: dict[str, list[Floats]], multiple: int) -
                 dtype=float,
                 chunks=(_CHUNK, *shape),
                 shards=(_SHARD, *shape),
-                compressors=BloscCodec(cname="lz4", shuffle="shuffle"),
+                compressors=BloscCodec(
+                    cname="zstd", shuffle="noshuffle" if name in _REPEATED else "shuffle"
+                ),
                 fill_value=np.nan,
                 dimension_names=ROW_VARIABLES[name].dims,
                 attributes=dict(ROW_VARIABLES[name].attrs),
