@@ -18,6 +18,7 @@ _CENTRE, _BEYOND = 0.3, 1000.0  # kpc: an orbit must stay between these
 _FINEST_STEP, _USUAL_STEP, _COARSEST_STEP = 0.02, 0.06, 0.2  # of r/v at pericentre
 _LONGEST_STEP = 0.005  # Gyr
 _TRIAL, _SCATTER = 2.0, 0.03  # in this many Gyr, steps may scatter stars by this many kpc
+_WORST_SCATTER = 0.06  # of a step that the user chose
 _CORE = 0.1  # a progenitor's Plummer radius, over its least tidal radius
 _BATCH = 1 << 16  # stars, which bounds the memory of all but the answer
 
@@ -54,30 +55,34 @@ class Shedder:
                 f"within {_CENTRE:g} kpc, where no stream survives. {remedy}"
             )
         crossing = float((radius / speed).min()) / KPC_PER_KMS_GYR
-        step = self._simulation.step or self._smooth_step(crossing)
-        if step > _COARSEST_STEP * crossing:
+        suitable, step = self._smooth_step(crossing), self._simulation.step
+        if step and step > suitable and (
+            step > _COARSEST_STEP * crossing or self._scatter(step) > _WORST_SCATTER
+        ):
             raise InputError(
-                f"simulation.step is {step:g} Gyr, and {self._name} passes its pericentre in "
-                f"{crossing:.2g} Gyr. Lower it, or leave it out."
+                f"simulation.step is {step:g} Gyr, which is too long for the pericentres and disc "
+                f"crossings of {self._name}. Lower it to {suitable:.2g}, or leave it out."
             )
-        return clock_for(self._age, step)
+        return clock_for(self._age, step or suitable)
 
     def _smooth_step(self, crossing: float) -> float:
-        """A step that misses the thin disc gives a false kick, which depends on where it falls.
-
-        So it is shortened until copies of the progenitor, out of step with each other, agree.
-        """
-        step, count = min(_USUAL_STEP * crossing, _LONGEST_STEP), 16
-        backwards = np.tile(self.today * np.repeat([1.0, -1.0], 3), (count, 1))
-        while step > _FINEST_STEP * crossing:
-            clock = clock_for(_TRIAL, step)
-            lead, fine = np.arange(count) / count * clock.step, 0.25 * clock.step
-            start = coast(self.galaxy, backwards, lead, fine)
-            end = advance(self.galaxy, joined(clock.steps, []), clock, start, np.zeros(count, int))
-            if np.linalg.norm(coast(self.galaxy, end.state, -lead, fine)[:, :3].std(0)) < _SCATTER:
-                break
+        """On a chaotic orbit no step makes the copies agree, so there is a finest one."""
+        step = min(_USUAL_STEP * crossing, _LONGEST_STEP)
+        while step > _FINEST_STEP * crossing and self._scatter(step) >= _SCATTER:
             step *= 0.85
         return step
+
+    def _scatter(self, step: float) -> float:
+        """A step that misses the thin disc gives a false kick, which depends on where it falls.
+
+        This is how far that parts copies of the progenitor that are out of step with each other.
+        """
+        clock, count = clock_for(_TRIAL, step), 16
+        backwards = np.tile(self.today * np.repeat([1.0, -1.0], 3), (count, 1))
+        lead, fine = np.arange(count) / count * clock.step, 0.25 * clock.step
+        start = coast(self.galaxy, backwards, lead, fine)
+        end = advance(self.galaxy, joined(clock.steps, []), clock, start, np.zeros(count, int))
+        return float(np.linalg.norm(coast(self.galaxy, end.state, -lead, fine)[:, :3].std(0)))
 
     def masses(self) -> Floats:
         """At each tick. One that has dissolved lost its mass steadily."""

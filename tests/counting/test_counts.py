@@ -163,6 +163,9 @@ def test_saved_results_open_whole(tmp_path, client):
     assert json.loads(results.attrs["configuration"])["model"]["kick_cut"] == 0.1
     assert "numba" in json.loads(results.attrs["versions"])
     table = pd.read_csv(tmp_path / "counts.csv")
-    assert ",".join(table) == "stream,profile,measure,threshold,count,error,dark_matter"
+    assert ",".join(table) == (
+        "stream,profile,measure,threshold,count,error,dark_matter,"
+        "count_on_stream,count_on_stream_error"
+    )
     np.testing.assert_allclose(table["count"], results["count"].values.ravel(), rtol=1e-11)
     assert len(table) == 108

@@ -100,7 +100,8 @@ def test_the_report_is_made_again_from_the_results_alone(folder, cli, tmp_path):
 def test_every_chart_is_a_public_function(folder):
     results = streamgaps.open_results(folder)
     inferred = ["count_distribution", "counts_by_dark_matter", "forecast", "likelihood"]
-    assert sorted([*CHARTS, *inferred]) == streamgaps.figures.__all__
+    stars = ["observed_profiles", "posterior", "stream_on_sky", "stream_profiles", "stream_spectra"]
+    assert sorted([*CHARTS, *inferred, *stars]) == streamgaps.figures.__all__
     assert isinstance(streamgaps.figures.counts_by_radius(results, measure="sky"), Figure)
     with pytest.raises(streamgaps.InputError, match="several lengths or ages"):
         streamgaps.figures.counts_by_stream(results)

@@ -109,6 +109,7 @@ def test_each_draw_has_its_own_stars_and_always_the_same():
         ({"velocity": [0, 600, 0]}, {}, "Wren is unbound"),
         ({"position": [9, 0, 0], "velocity": [-90, 1, 0]}, {}, "falls through the Galaxy's centre"),
         ({}, {"step": 0.01}, "simulation.step"),
+        ({}, {"step": 0.002}, "disc crossings"),
     ],
 )
 def test_an_impossible_orbit_is_refused(progenitor, settings, words):
