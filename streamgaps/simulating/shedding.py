@@ -56,8 +56,10 @@ class Shedder:
             )
         crossing = float((radius / speed).min()) / KPC_PER_KMS_GYR
         suitable, step = self._smooth_step(crossing), self._simulation.step
-        if step and step > suitable and (
-            step > _COARSEST_STEP * crossing or self._scatter(step) > _WORST_SCATTER
+        if (
+            step
+            and step > suitable
+            and (step > _COARSEST_STEP * crossing or self._scatter(step) > _WORST_SCATTER)
         ):
             raise InputError(
                 f"simulation.step is {step:g} Gyr, which is too long for the pericentres and disc "

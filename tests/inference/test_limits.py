@@ -39,7 +39,7 @@ def test_the_likelihood_is_a_plain_function_between_the_models(results):
 def test_the_forecast_matches_mock_surveys(results):
     forecast, generator = streamgaps.forecast(results), np.random.default_rng(0)
     cold, warm = (
-        forecast.sel(dark_matter=name) for name in ("cold", "warm 2 keV (abundance only)")
+        forecast.sel(dark_matter=name) for name in ("cold", "warm 3 keV (abundance only)")
     )
 
     def chance(streams):
