@@ -236,7 +236,7 @@ def test_an_interrupted_overwrite_keeps_the_old_store(tmp_path, monkeypatch):
 
 def test_overwrite_spares_a_folder_that_is_not_a_store(tmp_path):
     (tmp_path / "thesis.tex").write_text("years of work")
-    with pytest.raises(InputError, match="left alone"):
+    with pytest.raises(InputError, match="it alone"):
         streamgaps.ingest(FILTERED, tmp_path, overwrite=True)
 
 
