@@ -2,7 +2,7 @@
 
     python -m studies.inference_sets FOLDER [SET...]
 
-It takes about 20 minutes of one core, and resumes if stopped. `studies.inference` reads FOLDER.
+It takes about ten minutes of one core, and resumes if stopped. `studies.inference` reads FOLDER.
 """
 
 import sys
@@ -14,17 +14,23 @@ import streamgaps
 from streamgaps.clusters.local import local_client
 
 RECIPE = "gd1-pal5"
-_MOCKS = {"trees": 40}
+_JET = {"name": "Jet", "progenitor": {"stellar_mass": 2e4}}  # the catalogue has none
+_COARSE = {"step": 0.002}  # for speed. It is too coarse for Pal 5, so one set has the default.
 MISSPECIFIED: dict[str, dict[str, Any]] = {
-    "no baryons": _MOCKS | {"seed": 1, "perturbers": "subhalos"},
-    "another release": _MOCKS | {"seed": 2, "simulation": {"release": "chen25"}},
-    "another Galaxy": _MOCKS | {"seed": 3, "simulation": {"galaxy": "MWPotential2014"}},
+    "no baryons": {"seed": 1, "perturbers": "subhalos", "simulation": _COARSE},
+    "another release": {"seed": 2, "simulation": _COARSE | {"release": "chen25"}},
+    "another Galaxy": {"seed": 3, "simulation": _COARSE | {"galaxy": "MWPotential2014"}},
+    "the default step": {"seed": 4},
 }
 SETS: dict[str, dict[str, Any]] = {
-    "real": {},
+    "real": {"simulation": _COARSE},
     # With the recipe's seed, so that each realisation has the same host as GD-1's and Pal 5's.
-    "others": {"streams": ["ATLAS", "Phoenix", "300S"], "perturbers": "subhalos"},
-    **MISSPECIFIED,
+    "others": {
+        "streams": ["ATLAS", "Phoenix", _JET],
+        "perturbers": "subhalos",
+        "simulation": _COARSE,
+    },
+    **{name: {"trees": 30} | changes for name, changes in MISSPECIFIED.items()},
 }
 
 

@@ -44,11 +44,9 @@ def cautions(found: xr.Dataset, parameter: Parameter, mocks: Mapping[str, Mocks]
             f"The posterior is just the prior: the data add {float(result['information']):.2f} "
             "bits. Quote no limit from it.",
         ]
-    density = result["density"].values
-    ends = {"lower": (density[0], parameter.low), "upper": (density[-1], parameter.high)}
     limited = "upper" if parameter.limited_from == "above" else "lower"
-    for side, (height, value) in ends.items():
-        if height > MOST_AT_EDGE * density.max():
+    for side, value in (("lower", parameter.low), ("upper", parameter.high)):
+        if reaches_edge(result, side):
             lines.append(
                 f"The posterior has not fallen off at the prior's edge of {value:g}, so "
                 + (
@@ -59,3 +57,8 @@ def cautions(found: xr.Dataset, parameter: Parameter, mocks: Mapping[str, Mocks]
                 )
             )
     return lines
+
+
+def reaches_edge(result: xr.Dataset, side: str) -> bool:
+    density = result["density"].values
+    return bool(density[0 if side == "lower" else -1] > MOST_AT_EDGE * density.max())

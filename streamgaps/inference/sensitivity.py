@@ -16,8 +16,8 @@ from streamgaps.simulating.single import SingleFlyby
 MASSES = 1e5 * 4.0 ** np.arange(8)
 SIGNIFICANCE = 5.0
 _STARS = 24_000
-# Each fly-by's place, as a share of the stars in the survey's range, and the angle of its path.
-_AIMS = ((0.25, 0.0), (0.5, np.pi / 3), (0.75, 2 * np.pi / 3))
+# Each fly-by's place, as a share of the stars in the measured range, and the angle of its path.
+_AIMS = tuple((0.1 + 0.2 * k, k * np.pi / 5) for k in range(5))
 _NEIGHBOURS = 100
 
 
@@ -31,29 +31,31 @@ class Sensitivity:
         wanted = np.concatenate([[False], ~view.masked, [False]])[place] & flyby.exposed
         wanted &= (smooth.phase >= view.wrap[0]) & (smooth.phase <= view.wrap[1])
         ordered = np.flatnonzero(wanted)[np.argsort(phi1[wanted])]
-        self._struck = []
-        for share, angle in _AIMS if len(ordered) > 4 * _NEIGHBOURS else ():
+        self._struck: dict[float, list[Floats]] = {}  # by the target's φ1
+        for share, angle in _AIMS if len(ordered) > 10 * _NEIGHBOURS else ():
             first = int(share * len(ordered))
             near = ordered[first : first + _NEIGHBOURS]
             # On one arm only: the mean of stars on both sides of the progenitor is on neither.
             near = near[np.sign(smooth.phase[near]) == np.sign(smooth.phase[near[0]])]
             target = smooth.state[near].mean(axis=0)
-            self._struck.append([flyby(mass, target, angle) for mass in MASSES])
+            self._struck[phi1[near].mean()] = [flyby(mass, target, angle) for mass in MASSES]
 
     def chi_squared(self, mocks: Mocks) -> dict[str, Floats]:
-        """Of each quantity's change, by (fly-by, mass), once a smooth fit has taken its share.
+        """Of each quantity's change after a smooth fit, by (fly-by in the footprint, mass).
 
         The change is measured on two halves of the stars. Their product has none of the shot noise
         that a square would have.
         """
         clean, observing = mocks.clean, self._view.observing
         view = replace(self._view, edges=clean.edges, masked=clean.masked)
+        low, high = clean.edges[[0, -1]]
+        struck = [row for place, row in self._struck.items() if low < place < high]
         usual = np.median(clean.values["density"], axis=0)[~clean.masked].sum()
 
         def changes(half: slice) -> dict[str, Floats]:
             phase = self._smooth.phase[half]
             before = view.profile(self._smooth.state[half], phase).values
-            after = [view.profile(one[half], phase).values for row in self._struck for one in row]
+            after = [view.profile(one[half], phase).values for row in struck for one in row]
             moved = {
                 name: np.array([one[name] - before[name] for one in after]) for name in clean.values
             }
@@ -66,7 +68,7 @@ class Sensitivity:
                 name: residual(profile, name, degrees[name]) / clean.errors[name] for name in moved
             }
 
-        if not self._struck:
+        if not struck:
             return {}
         first, second = changes(slice(0, None, 2)), changes(slice(1, None, 2))
         return {

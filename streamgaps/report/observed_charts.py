@@ -8,6 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
+from scipy.ndimage import uniform_filter1d
 
 from streamgaps.inference.posterior import Inference
 from streamgaps.inference.summaries import generator_for
@@ -111,8 +112,16 @@ def posterior(found: xr.Dataset) -> Chart:
 
 
 def _contrast_and_power(profile: Profile, observing: Observing) -> tuple[np.ndarray, Spectra]:
-    density = fluctuations(profile, observing)[1]["density"]
-    return 1 + density, Spectra.of({"density": density}, profile.length)
+    """The contrast is averaged over about the least size of a gap, so that noise hides less."""
+    fit, left = fluctuations(profile, observing)
+    density, bins = left["density"], max(round(observing.least_size / profile.step), 1)
+    seen, expected = (
+        uniform_filter1d(np.where(np.isnan(fit), 0.0, values), bins, axis=-1)
+        for values in (profile.values["density"], fit)
+    )
+    return seen / np.where(np.isnan(fit), np.nan, expected), Spectra.of(
+        {"density": density}, profile.length
+    )
 
 
 @styled
@@ -126,7 +135,7 @@ def side_by_side(inference: Inference, values: np.ndarray, observing: Observing)
         seen, name = one.observation.profile, one.observation.stream.name
         contrast, spectrum = _contrast_and_power(seen, observing)
         mock_contrast, mock_spectra = _contrast_and_power(one.mocks.draw(generator), observing)
-        step = max(4.5 * np.nanstd(contrast), 1.0)
+        step = max(6 * np.nanstd(contrast), 1.0)
         left.plot(seen.centres, contrast, color="black", linewidth=0.9)
         for place, row in enumerate(shown, 1):
             left.plot(seen.centres, mock_contrast[row] - place * step, color=_BLUE, linewidth=0.7)

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from streamgaps.inference.cautions import LEAST_INFORMATION
+from streamgaps.inference.cautions import LEAST_INFORMATION, reaches_edge
 from streamgaps.inference.sensitivity import MASSES, SIGNIFICANCE
 
 Rows = tuple[list[str], list[list[str]]]
@@ -93,12 +93,18 @@ def result_in_words(found: xr.Dataset) -> str:
     about, result = found.attrs, found.isel(streams=-1)
     if result["information"] < LEAST_INFORMATION:
         return f"These data say next to nothing about the {about['meaning']}."
-    side = "below" if about["limited_from"] == "above" else "above"
+    side, beyond = ("upper", "below") if about["limited_from"] == "above" else ("lower", "above")
+    claim = f"is {beyond} {float(result['limit']):.2g} {about['units']} with 95% probability"
+    if reaches_edge(result, side):
+        claim = (
+            f"has a median of {float(result['median']):.2g} {about['units']} and no {side} limit"
+        )
     warned = len(json.loads(about["cautions"]))
     return (
-        f"The {about['meaning']} is {side} {float(result['limit']):.2g} {about['units']} with 95% "
-        f"probability, for a prior even in the logarithm from {about['prior'][0]:g} to "
-        f"{about['prior'][1]:g}." + f" Read the warning{'s' * (warned > 1)} first." * bool(warned)
+        f"The {about['meaning']} {claim}, for a prior even in the logarithm from "
+        f"{about['prior'][0]:g} to {about['prior'][1]:g}."
+        + f" Read the warning{'s' * (warned > 1)} first."
+        * bool(warned)
     )
 
 
