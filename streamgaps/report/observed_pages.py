@@ -105,7 +105,7 @@ def write_forecast(found: xr.Dataset, folder: Path) -> None:
         folder / "forecast.html",
         found,
         "What each survey would see",
-        f"From {found.sizes['stream']} simulated streams, if dark matter is cold.",
+        "What these simulated streams would show, if dark matter is cold.",
         {"least_masses": charts.least_masses(found)},
         tables.forecast_tables(found),
         json.loads(found.attrs["assumptions"]),
