@@ -48,7 +48,7 @@ def test_a_recipe_runs_end_to_end_and_flags_override_it(galacticus, tmp_path):
     [
         ("--population absent.hdf5", "absent.hdf5: no such file"),
         ("--population erkal", "Did you mean 'erkal16'"),
-        ("--population notes.dat", "notes.dat: this is not an HDF5 file"),
+        ("--population notes.dat", "notes.dat: there is no column time"),
         ("--population cut.hdf5", "cut.hdf5: this HDF5 file is truncated"),
         ("--population .", "no readable streamgaps population store"),
         ("--stream Pal6", "Did you mean 'Pal 5'"),
