@@ -46,5 +46,6 @@ def _with_all_streams(recipe: Recipe) -> Recipe:
     if recipe.stream_table:
         streams += read_streams(Path(recipe.stream_table).expanduser())
     return Recipe.checked(
-        dict(recipe) | {"streams": streams, "catalogue": None, "stream_table": None}
+        {name: getattr(recipe, name) for name in recipe.model_fields_set}
+        | {"streams": streams, "catalogue": None, "stream_table": None}
     )

@@ -1,5 +1,6 @@
 """On which scales subhalos stand above all else that perturbs a stream."""
 
+import math
 from collections.abc import Callable, Sequence
 
 import numpy as np
@@ -48,9 +49,9 @@ def budget_of(
         theirs, rest = (logarithms["power"].isel(cause=k) for k in (causes.index(SUBHALOS), -1))
         logarithms["margin"] = 0.5 * (theirs - rest)
     mean, error = means(logarithms)
-    found = {"band_power": np.e ** mean["power"]}
+    found = {"band_power": math.e ** mean["power"]}
     if SUBHALOS in causes:
-        found["margin"] = np.e ** mean["margin"]
+        found["margin"] = math.e ** mean["margin"]
         found["margin_error"] = found["margin"] * error["margin"]
     ends = {
         f"band_{name}": (("stream", "band"), wavelength.values[:, end], {"units": "deg"})
