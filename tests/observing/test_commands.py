@@ -15,6 +15,7 @@ from streamgaps.simulating.recipe import load_recipe
 from streamgaps.simulating.settings import Simulation
 from streamgaps.streams import Stream
 from tests.conftest import ROOT
+from tests.folders import contents
 
 
 @pytest.fixture(scope="module")
@@ -54,6 +55,16 @@ def test_a_measured_profile_gives_the_posterior_of_its_table(folder, cli):
     ]:
         assert message in cli("infer", simulations, *arguments).err
     assert "no finished realisations" in cli("infer", "measured", "mock.csv").err
+
+
+@pytest.mark.parametrize("name", ["posterior.csv", "inference.html", "simulations.npz"])
+def test_infer_names_a_foreign_file_and_touches_nothing(folder, cli, tmp_path, name):
+    streamgaps.mock_observation(folder / "simulations", 3).to_csv("mock.csv", index=False)
+    (tmp_path / "mine").mkdir()
+    (tmp_path / "mine" / name).write_text("my own")
+    outcome = cli("infer", folder / "simulations", "mock.csv", "--out", "mine")
+    assert outcome.code == 2 and f"mine/{name}" in outcome.err
+    assert contents(tmp_path / "mine") == {name: b"my own"}
 
 
 def test_velocities_show_lighter_subhalos(folder, cli, monkeypatch):
