@@ -10,7 +10,7 @@ from streamgaps.physics.assembly.concentrations import concentrate
 from streamgaps.physics.assembly.evolution import Evolver
 from streamgaps.physics.assembly.histories import BRANCH, STAGE
 from streamgaps.physics.assembly.snapshots import Wanted
-from streamgaps.physics.assembly.trees import Tree, roots, walked
+from streamgaps.physics.assembly.trees import Forest, roots, walked
 from streamgaps.physics.ring.filters import Cuts, Rings
 from streamgaps.populations.semi_analytic.physics import physics
 from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
@@ -34,7 +34,7 @@ def bound_masses(path: Path, **settings: object) -> tuple[np.ndarray, np.ndarray
 
     today = float(ends["time"].max())
     rules = physics(SemiAnalytic(**settings), Cosmology()).orbit_rules._replace(lightest=LIGHTEST)
-    wanted = Wanted(*np.zeros((2, 1)), Rings(*np.zeros((3, 0))), Cuts(0.0, np.inf, 0.0))
+    wanted = Wanted(*np.zeros((2, 1)), np.ones(1), Rings(*np.zeros((3, 0))), Cuts(0.0, np.inf, 0.0))
     evolver, last = Evolver(rules, today, wanted), ends["time"] == today
     names = zip(ends["tree"][last], ends["id"][last], strict=True)
     final = dict(zip(names, ends["bound_mass"][last], strict=True))
@@ -45,7 +45,7 @@ def bound_masses(path: Path, **settings: object) -> tuple[np.ndarray, np.ndarray
         for name in ("first_stage", "last_stage"):
             branches[name] = listed[name][chosen]
         branches["orbit"] = np.hstack([listed["position"][chosen], listed["velocity"][chosen]])
-        rows = evolver.rows(Tree(branches, stages))
+        rows = evolver.rows(Forest(branches, stages))
         masses[rows["branch"]] = rows["mass"]
         ours += list(masses[1:])
         theirs += [final.get((tree, name), 0.0) for name in listed["id"][chosen][1:]]
@@ -70,7 +70,7 @@ def late_arrivals(folder: Path) -> str:
     """Sub-subhalos by their time of infall: its own, and ours in its own direct subhalos."""
     with h5py.File(folder / "infall.hdf5") as file:
         halos = {name: column[:] for name, column in file["corrected"].items()}
-    growth = physics(SemiAnalytic(resolution=1e8, subsampling_exponent=0), Cosmology()).growth
+    growth = physics(SemiAnalytic(resolution=1e8, subsampling_exponent=0, roulette=False), Cosmology()).growth
     axis, times = growth.background.barriers, growth.background.time
     barriers = np.exp(axis.log_start + axis.log_step * np.arange(axis.size))
     direct, copies, trees = halos["depth"] == 1, 20, len(np.unique(halos["tree"]))

@@ -128,7 +128,7 @@ def test_the_listing_filters_and_its_csv_reads_back(cli, tmp_path):
 
 
 def test_sums_take_their_errors_from_each_trees_sum(monkeypatch):
-    monkeypatch.setattr("streamgaps.counting.graph._BATCH_AGES", 0.6)
+    monkeypatch.setattr("streamgaps.counting.graph._BATCH_COST", 0.6)
     twins = [
         {"name": name, "radius": 13, "length": 9, "age": 0.5, "synthetic": name == "c"}
         for name in "abc"

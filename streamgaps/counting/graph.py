@@ -13,6 +13,7 @@ from distributed import Client
 from streamgaps.counting import stages
 from streamgaps.counting.job import Job
 from streamgaps.physics.numerics.units import Integers
+from streamgaps.physics.ring.steering import relative_encounters
 from streamgaps.populations.base import Population, Reader, split
 from streamgaps.running.ledger import Block
 from streamgaps.running.reduction import tree_reduction
@@ -23,7 +24,7 @@ _FEWEST_CHUNKS = 32  # so that a small run still fills a laptop
 _MANY_CHUNKS = 2000
 _MOST_STRETCH = 3  # a chunk's memory grows with it
 _FEWEST_ROTATIONS = 32  # below this, preparing a row costs as much as turning it
-_BATCH_AGES = 60.0  # Gyr, summed over the streams of one task, which bounds its memory
+_BATCH_COST = 18.0  # of the streams of one task, over Pal 5's, which bounds its memory
 
 
 class Planner:
@@ -31,6 +32,8 @@ class Planner:
         self.job = job
         self._job = delayed(job, traverse=False)
         self._ages = np.array([stream.age for stream in job.recipe.streams])
+        rings = (stream.ring for stream in job.recipe.streams)
+        self._costs = np.array(list(map(relative_encounters, rings, job.steering)))
         self._sources = [
             (one, self._batches(streams)) for one, streams in population.serving(job.recipe.streams)
         ]
@@ -106,14 +109,14 @@ class Planner:
     def _batches(self, streams: list[int]) -> list[Integers]:
         """Streams of like radius share most of their rows, so they go together."""
         ordered = np.array(sorted(streams, key=lambda k: self.job.recipe.streams[k].radius))
-        batch = np.cumsum(self._ages[ordered]) // _BATCH_AGES
+        batch = np.cumsum(self._costs[ordered]) // _BATCH_COST
         return np.split(ordered, np.flatnonzero(np.diff(batch)) + 1)
 
     def _relative_cost(self) -> float:
         """Encounters per rotation, relative to Pal 5's. Memory goes with it, as well as time."""
         recipe = self.job.recipe
-        ages = max(self._ages[streams].sum() for _, batches in self._sources for streams in batches)
-        cost = ages / 3.4 * max(len(self.job.shapes), 3) / 6 * recipe.model.grid_refinement
+        cost = max(self._costs[streams].sum() for _, some in self._sources for streams in some)
+        cost *= max(len(self.job.shapes), 3) / 6 * recipe.model.grid_refinement
         cut = recipe.model.kick_cut
         if recipe.sampling == "plain":
             return cost * 4.0 * max(0.1 / max(cut, 0.002), 1.0)

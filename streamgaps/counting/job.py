@@ -15,6 +15,7 @@ from streamgaps.physics.halos.profiles import INFALL_COLUMNS, SizeRules, columns
 from streamgaps.physics.numerics.units import Ring
 from streamgaps.physics.ring.counting import DEPTH_BINS, EXACT_SLOTS
 from streamgaps.physics.ring.filters import Cuts
+from streamgaps.physics.ring.steering import EVEN, focused
 from streamgaps.populations.base import Population
 from streamgaps.populations.store import faults_of, revisions_of
 from streamgaps.recipe.ring import Recipe
@@ -36,8 +37,7 @@ _FREE_TO_CHANGE = {
     "allow_unfinished",
     "subhalo_table",  # the population's identity holds what it does
 }
-# Hosts differ more than rotations do, so a run to a precision starts with few, and adds what pays.
-_FIRST_ROTATIONS = 48
+_FEW_ROTATIONS = 48
 _OF_THE_RING = {*Ring._fields, "length"}  # the rest of a stream changes no sum
 _SECTIONS_OF = {"semi-analytic": {"semi_analytic", "cosmology"}, "erkal16": {"erkal16"}}
 
@@ -55,12 +55,14 @@ class Job:
         self.shapes, self.shape_of = shapes_for(recipe.dark_matter, self.profiles, header)
         profiles = recipe.profiles or tuple(self.profiles)
         self.recipe = recipe.model_copy(update={"trees": trees, "profiles": profiles})
-        if (
-            recipe.precision
-            and population.whole_trees
-            and "rotations" not in recipe.model_fields_set
-        ):
-            self.recipe = self.recipe.model_copy(update={"rotations": _FIRST_ROTATIONS})
+        self.thinned = any(limit.thinned for limit in header.limits)
+        self.steering = [
+            focused(stream.ring, recipe.model.minimum_size) if self.thinned else EVEN
+            for stream in recipe.streams
+        ]
+        if "rotations" not in recipe.model_fields_set:
+            rotations = self._usual_rotations(population)
+            self.recipe = self.recipe.model_copy(update={"rotations": rotations})
         self.trees = trees
         self.columns = {"mass", "weight", "lot", *INFALL_COLUMNS}.union(
             *(columns_for(one, header.variables) for one in self.profiles.values())
@@ -88,6 +90,14 @@ class Job:
         # The first bin takes every gap under the first edge, and the last every gap over the last.
         self.size_edges = np.unique([0.0, *recipe.size_bins, np.inf])
         self.chosen = self._choose()
+
+    def _usual_rotations(self, population: Population) -> int:
+        """Hosts differ more than rotations do, so few serve where more trees come cheaply."""
+        recipe = self.recipe
+        if self.thinned:  # each stream adds to a rotation's cost, and little to a tree's
+            sharing = len(recipe.streams) if recipe.precision else 1
+            return math.ceil(_FEW_ROTATIONS / math.sqrt(sharing))
+        return _FEW_ROTATIONS if recipe.precision and population.whole_trees else recipe.rotations
 
     @property
     def identity(self) -> dict[str, Any]:

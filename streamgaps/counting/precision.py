@@ -58,12 +58,15 @@ def next_target(sums: Sums, job: Job, population: Population) -> Block | None:
         )
         return None
 
+    # In rotations, each of which every stream pays for.
+    tree_cost = population.tree_cost / (len(job.recipe.streams) if job.thinned else 1)
+
     def plan(factor: int) -> tuple[bool, float, Block]:
         turns = rotations * factor
         needed = max(math.ceil((between + within / turns) / allowed), trees)
         total = int(min(needed, available))
         reloaded = total if factor > 1 else total - trees
-        cost = reloaded * population.tree_cost + total * turns - trees * rotations
+        cost = reloaded * tree_cost + total * turns - trees * rotations
         return (
             needed > available,
             cost,

@@ -14,10 +14,11 @@ from streamgaps.counting.counter import Counter
 from streamgaps.counting.job import Job
 from streamgaps.physics.halos import profiles
 from streamgaps.physics.halos.profiles import Halos, Perturbers
-from streamgaps.physics.numerics.units import Integers, Records
+from streamgaps.physics.numerics.units import Floats, Integers, Records
 from streamgaps.physics.ring.encounters import find_encounters
-from streamgaps.physics.ring.filters import Tracks, find_legs, sweeps_of
+from streamgaps.physics.ring.filters import Tracks, find_legs, near_rows, sweeps_of
 from streamgaps.physics.ring.gaps import Gaps, measure_gaps
+from streamgaps.physics.ring.steering import drawing_rows, least_rates
 from streamgaps.populations.base import Reader
 from streamgaps.populations.dataset import columns_of, tracks_of
 from streamgaps.running.tally import Cells, Tally, combine, fault_tally
@@ -27,8 +28,9 @@ class Candidates(NamedTuple):
     """The rows that can reach some stream, whatever the rotation."""
 
     tracks: Tracks
+    sweeps: Floats
     halos: Halos
-    legs: dict[int, Records]  # by stream
+    near: dict[int, Integers]  # rows, by stream
     once: Tally  # what belongs to the trees, and not to a rotation
 
 
@@ -62,10 +64,10 @@ def filter(subhalos: xr.Dataset, job: Job, streams: Integers, census: bool = Fal
     tracks = tracks_of(subhalos)
     sweeps = sweeps_of(tracks, job.cuts)
     faults = checks.faults_of_tracks(tracks, sweeps, job.population["name"]) if census else {}
-    legs = {
-        k: find_legs(tracks, job.recipe.streams[k].ring, job.cuts, sweeps) for k in streams.tolist()
+    near = {
+        k: near_rows(sweeps, job.recipe.streams[k].ring, job.cuts.kick) for k in streams.tolist()
     }
-    rows = _renumber(legs, len(tracks.mass))
+    rows = _renumber(list(near.values()), len(tracks.mass))
     halos = {name: column for name, column in columns_of(subhalos).items() if name in job.columns}
     halos["lookback"] = tracks.lookback
     once = todays_subhalos(tracks, job) if census and job.whole_today else {}
@@ -74,25 +76,30 @@ def filter(subhalos: xr.Dataset, job: Job, streams: Integers, census: bool = Fal
     if census and halos.keys() & {"table_mass", "bound_radius"}:
         usable = profiles.table_end(halos, job.size_rules) > 0
         once["tables"] = Cells.of(np.arange(2), np.bincount(usable, minlength=2).astype(float))
-    candidates = Tracks._make(column[rows] for column in tracks)
-    return Candidates(candidates, profiles.select(halos, rows), legs, once)
+    candidates = Tracks._make(column.take(rows, axis=0) for column in tracks)
+    sweeps = sweeps.take(rows, axis=1)
+    return Candidates(candidates, sweeps, profiles.select(halos, rows), near, once)
 
 
 def encounter(candidates: Candidates, job: Job, rotations: range) -> Encounters:
     recipe, tracks = job.recipe, candidates.tracks
-    flybys = {
-        k: find_encounters(
+    weighted, flybys = recipe.sampling == "weighted", {}
+    least = least_rates(tracks, recipe.seed, rotations) if weighted else None
+    for k, rows in candidates.near.items():
+        ring, steering = recipe.streams[k].ring, job.steering[k]
+        if least is not None:
+            rows = drawing_rows(tracks, candidates.sweeps, least, rows, ring, steering)
+        flybys[k] = find_encounters(
             tracks,
-            legs,
-            recipe.streams[k].ring,
+            find_legs(tracks, ring, job.cuts, rows),
+            ring,
             job.cuts.kick,
             seed=recipe.seed,
             rotations=rotations,
-            weighted=recipe.sampling == "weighted",
+            weighted=weighted,
+            steering=steering,
         )
-        for k, legs in candidates.legs.items()
-    }
-    rows = _renumber(flybys, len(tracks.mass))
+    rows = _renumber([some["row"] for some in flybys.values()], len(tracks.mass))
     return Encounters(
         profiles.select(candidates.halos, rows), tracks.tree[rows], flybys, candidates.once
     )
@@ -142,12 +149,12 @@ def count(opened: Opened, job: Job) -> Tally:
     return {**counter.tally(), **once}
 
 
-def _renumber(by_stream: dict[int, Records], rows: int) -> Integers:
-    """The rows that any record refers to. The records are changed to index into those."""
+def _renumber(by_stream: list[Integers], rows: int) -> Integers:
+    """The rows that any stream refers to. Its indices are changed, in place, to point into those."""
     used = np.zeros(rows, dtype=bool)
-    for records in by_stream.values():
-        used[records["row"]] = True
+    for indices in by_stream:
+        used[indices] = True
     place = np.cumsum(used) - 1
-    for records in by_stream.values():
-        records["row"] = place[records["row"]]
+    for indices in by_stream:
+        indices[:] = place[indices]
     return np.flatnonzero(used)

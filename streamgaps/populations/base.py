@@ -34,6 +34,7 @@ class Limit:
     masses: Sequence[float] | None = None  # the least and the most
     whole_today: bool = False  # today's snapshot has every subhalo all the same
     whole_within: float | None = None  # every snapshot has every subhalo inside this radius
+    thinned: bool = False  # by the roulette, for the ring's counts
 
     def check(self, stream: Stream, model: Model) -> None:
         remedy = "Use a population that was made for this stream, or an unfiltered one."

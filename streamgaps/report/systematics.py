@@ -19,7 +19,7 @@ TABLE = Path(__file__).with_name("systematics.json")
 # These change how a population is sampled, and not what it is.
 _NUMERICAL = {
     *("snapshot_interval", "snapshots", "whole_within", "roulette", "time_step"),
-    *("subsampling_mass", "subsampling_exponent", "grid_refinement"),
+    *("subsampling_mass", "subsampling_exponent", "sparse_before", "grid_refinement"),
 }
 _NOISIEST = 0.25  # error of a ratio
 

@@ -6,7 +6,7 @@ from scipy.interpolate import CubicSpline
 import streamgaps
 from streamgaps.physics.assembly import evolution, heating
 from streamgaps.physics.assembly.snapshots import Wanted
-from streamgaps.physics.assembly.trees import Tree, grow_tree
+from streamgaps.physics.assembly.trees import Forest, grow_forest
 from streamgaps.physics.halos import tracks
 from streamgaps.physics.ring.filters import Cuts, rings_of
 from streamgaps.populations.semi_analytic.physics import physics
@@ -22,12 +22,13 @@ def model(roulette=False, **settings):
 
 
 def trees(one, count):
-    return (grow_tree(0, tree, one.growth) for tree in range(count))
+    return (grow_forest(0, [tree], one.growth) for tree in range(count))
 
 
 def evolver(one, lookback):
     rings, cuts = rings_of([PAL5]), Cuts(0.0, 1e20, 0.0)
-    wanted = Wanted(lookback, np.full(len(lookback), 0.01), rings, cuts, whole_within=np.inf)
+    ones = np.ones(len(lookback))
+    wanted = Wanted(lookback, 0.01 * ones, ones, rings, cuts, whole_within=np.inf)
     return evolution.Evolver(one.orbit_rules, one.today, wanted)
 
 
@@ -114,7 +115,7 @@ def test_without_friction_and_tides_orbits_in_a_static_host_conserve_energy(disc
         tree.stages[name][: tree.branches[0]["last_stage"] + 1] = host[name]
     lookback = np.linspace(5.5, 0, 56)
     rows = every_row(
-        Tree(tree.branches[np.r_[0, np.flatnonzero(light)[:8]]], tree.stages), one, lookback
+        Forest(tree.branches[np.r_[0, np.flatnonzero(light)[:8]]], tree.stages), one, lookback
     )
     paths = [path for k in range(1, 9) if len(path := rows[rows["branch"] == k]) == 56]
     assert len(paths) > 4

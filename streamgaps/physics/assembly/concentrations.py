@@ -74,9 +74,14 @@ def _owners(branches: Records) -> Integers:
 def _ages(branches: Records, stages: Records) -> Floats:
     """ln of the rise in ω from each stage back to its formation. Infinite if that is not known."""
     owner = _owners(branches)
-    # Mass falls along each history, so this rises through them all.
-    depth = 100.0 * owner - np.log(stages["mass"])
-    formed = depth - np.log(FORMED)
-    rise = np.interp(formed, depth, stages["barrier"]) - stages["barrier"]
-    known = formed <= depth[branches["last_stage"]][owner]
-    return np.log(np.where(known, rise, np.inf))
+    # Mass falls along each history, so this rises through them all. It only finds the two stages
+    # to interpolate between, or its rounding would tie a branch to its place in the list.
+    log_mass, barrier = np.log(stages["mass"]), stages["barrier"]
+    depth, last = 100.0 * owner - log_mass, branches["last_stage"][owner]
+    early = np.searchsorted(depth, depth - np.log(FORMED))
+    known = np.flatnonzero(early <= last)
+    early, late = early[known], early[known] - 1
+    share = (log_mass[known] + np.log(FORMED) - log_mass[late]) / (log_mass[early] - log_mass[late])
+    ages = np.full(len(stages), np.inf)
+    ages[known] = np.log(barrier[late] + share * (barrier[early] - barrier[late]) - barrier[known])
+    return ages

@@ -12,18 +12,24 @@ from streamgaps.physics.assembly.background import (
     locate_log,
 )
 from streamgaps.physics.assembly.branching import Branching, TreeRules, kept_fraction, least_major
+from streamgaps.physics.assembly.roulette import (
+    FAIR,
+    chance_of_history,
+    inherited_promise,
+    survives,
+)
 from streamgaps.physics.halos.nfw import nfw_mass
 from streamgaps.physics.numerics.compiler import helper, inline, kernel
 from streamgaps.physics.numerics.randomness import Key, subkey, uniform
 from streamgaps.physics.numerics.units import Floats, Records
 
 # A branch is one halo's life up to its infall, when it has `mass` and `orbit` (position and
-# velocity about its parent). The root's infall is today. It stands for `weight` halos, of which
+# velocity about its parent). A root is its own parent, and its infall is today. It stands for `weight` halos, of which
 # `thinning` is the factor from its mass. `promise` and `lot` are the roulette's. `luck` holds
 # uniform draws: for the roulette, the lot and the concentration.
 BRANCH = np.dtype(
     [("key", np.uint64)]
-    + [(name, np.int64) for name in ("parent", "depth", "first_stage", "last_stage")]
+    + [(name, np.int64) for name in ("root", "parent", "depth", "first_stage", "last_stage")]
     + [
         (name, np.float64)
         for name in ("mass", "barrier", "time", "thinning", "weight", "promise", "lot")
@@ -43,7 +49,8 @@ STAGE = np.dtype(
 
 # Of ω, and of the mass that is shed smoothly.
 _HOST_STEP, _SUBHALO_STEP = 0.03, 0.06
-_MAJOR, _MINOR, _LUCK = 0, 1, 4  # which of a branch's draws
+_REVIEW = 0.5  # the fall in ln M between chances to end a walk
+_MAJOR, _MINOR, _LUCK, _HISTORY = 0, 1, 4, 7  # which of a branch's draws
 
 
 @kernel
@@ -53,36 +60,53 @@ def walk_back(
     branching: Branching,
     rules: TreeRules,
     whole: bool,
+    roulette: bool,
     children: Records,
     stages: Records,
 ) -> tuple[int, int]:
     """The numbers of kept children and of stages, or zeros if there is not room for them.
 
-    Unless `whole`, a branch's stages reach back only as far as its first child.
+    Unless `whole`, a branch's stages reach back only as far as its first kept child.
     """
     found, used = 0, 0
     for index in range(len(branches)):
         branch = branches[index]
+        # A fair branch's children must be kept independently, for the sake of their lots.
+        luck = 0.0
+        if roulette and not whole and branch["lot"] != FAIR:
+            luck = uniform(branch["key"], _HISTORY)
         born, length = _walk(
-            branch, background, branching, rules, whole, children[found:], stages[used:]
+            branch, background, branching, rules, luck, children[found:], stages[used:]
         )
         if born < 0:
             return 0, 0
+        needed = 1
         for child in children[found : found + born]:
-            child["parent"], child["depth"] = index, branch["depth"] + 1
-            child["barrier"] = _barrier_at(child["barrier"], rules)
-            child["time"] = between(background.time, locate(background.barriers, child["barrier"]))
-            child["thinning"] = 1.0 / kept_fraction(child["mass"], rules)
-            child["weight"] = child["thinning"] * (branch["weight"] / branch["thinning"])
-            for k in range(3):
-                child["luck"][k] = uniform(child["key"], _LUCK + k)
+            _inherit(child, branch, background, rules)
+            if not roulette or survives(child, rules):
+                child["parent"], needed = index, child["last_stage"] + 1
+                children[found] = child
+                found += 1
+        length = length if whole else needed
         for stage in stages[used : used + length]:
             stage["mass"] = branch["mass"] * math.exp(stage["mass"])
             stage["barrier"] = _barrier_at(stage["barrier"], rules)
             _describe(stage, background)
         branch["first_stage"], branch["last_stage"] = used, used + length - 1
-        found, used = found + born, used + length
+        used += length
     return found, used
+
+
+@inline
+def _inherit(child: np.void, parent: np.void, background: Background, rules: TreeRules) -> None:
+    child["root"], child["depth"] = parent["root"], parent["depth"] + 1
+    child["barrier"] = _barrier_at(child["barrier"], rules)
+    child["time"] = between(background.time, locate(background.barriers, child["barrier"]))
+    child["thinning"] = 1.0 / kept_fraction(child["mass"], rules)
+    child["weight"] = child["thinning"] * (parent["weight"] / parent["thinning"])
+    child["promise"] = inherited_promise(child, parent)
+    for k in range(3):
+        child["luck"][k] = uniform(child["key"], _LUCK + k)
 
 
 @inline
@@ -102,11 +126,12 @@ def _walk(
     background: Background,
     branching: Branching,
     rules: TreeRules,
-    whole: bool,
+    luck: float,
     children: Records,
     stages: Records,
 ) -> tuple[int, int]:
-    """Leaves the clock in each `barrier`, and in each stage's `mass` the log of its share.
+    """Leaves the clock in each `barrier`, the log of its share in each stage's `mass`, and in each
+    child's `last_stage` the stage before its infall. A `luck` above zero may end the walk early.
 
     The branch's own history has its own draws, so that it is the same at any subsampling. Each kind
     of progenitor comes when the summed rate has used up an exponential draw.
@@ -118,14 +143,19 @@ def _walk(
     major_key, minor_key = subkey(branch["key"], _MAJOR), subkey(branch["key"], _MINOR)
     until_major, until_minor = -math.log(uniform(major_key, 0)), -math.log(uniform(minor_key, 0))
     largest = _SUBHALO_STEP if branch["depth"] else _HOST_STEP
-    found, majors, minors, length, needed = 0, 0, 0, 0, 1
+    found, majors, minors, length, review = 0, 0, 0, 0, start - _REVIEW
     while True:
         if length + 2 > len(stages) or found + 2 > len(children):
             return -1, 0
         stages[length]["mass"], stages[length]["barrier"] = log_mass - start, clock
         length += 1
         if log_mass <= parents.log_start or clock >= earliest:
-            return found, length if whole else needed
+            return found, length
+        if luck and log_mass < review:
+            chance, review = chance_of_history(branch, math.exp(log_mass), rules), review - _REVIEW
+            if luck >= chance:
+                return found, length
+            thinning = branch["thinning"] / chance
 
         place = locate_log(parents, log_mass)
         shedding, splitting = (
@@ -151,7 +181,7 @@ def _walk(
                 branching.minor, minor_place, rules.resolution, heaviest, draw
             )
             child["key"], child["barrier"] = subkey(draw, 2), clock + step * until_minor / expected
-            found, needed = found + 1, length + 1
+            child["last_stage"], found = length, found + 1
             until_minor -= math.log(uniform(draw, 3))
         until_minor -= expected
 
@@ -165,7 +195,7 @@ def _walk(
             # This branch was itself kept with the chance 1/thinning, which counts towards p(M).
             if uniform(draw, 4) < thinning * kept_fraction(shed, rules):
                 child["key"], child["mass"], child["barrier"] = subkey(draw, 2), shed, clock
-                found, needed = found + 1, length + 1
+                child["last_stage"], found = length, found + 1
 
 
 @helper

@@ -1,5 +1,6 @@
 """The recorded paths of subhalos, and the states of hosts between their steps."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -23,7 +24,7 @@ from streamgaps.physics.numerics.vectors import Vector
 # A step of a path is the start of a state; then its time, its host, and how far out it holds its
 # own subhalos.
 TIME, HOST, HOLD, STEP_SIZE = 8, 9, 10, 11
-# A branch's life as a subhalo runs from `infall` to `end`. The main host is life 0.
+# A branch's life as a subhalo runs from `infall` to `end`. A main host's infall is infinite.
 LIFE = np.dtype(
     [
         (name, np.int64)
@@ -39,6 +40,11 @@ class Paths(NamedTuple):
     lives: Records
     stages: Records
     steps: Floats  # (step, STEP_SIZE)
+
+
+@inline
+def is_main(paths: Paths, life: int) -> bool:
+    return bool(paths.lives[life]["infall"] == math.inf)
 
 
 @inline

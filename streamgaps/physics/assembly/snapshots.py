@@ -7,8 +7,10 @@ import numpy as np
 
 from streamgaps.physics.assembly.forces import HEAT, LOG_MASS
 from streamgaps.physics.assembly.heating import Shells, shell_holding
-from streamgaps.physics.assembly.paths import HOST, Paths, along, motion, step_at
+from streamgaps.physics.assembly.paths import HOST, Paths, along, is_main, motion, step_at
+from streamgaps.physics.assembly.roulette import lot_within
 from streamgaps.physics.numerics.compiler import inline, kernel
+from streamgaps.physics.numerics.randomness import subkey, uniform
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats, Integers, Records
 from streamgaps.physics.numerics.vectors import Vector, combined, dot
 from streamgaps.physics.ring.filters import Cuts, Rings, meets_any, sweep_of
@@ -16,10 +18,11 @@ from streamgaps.physics.ring.filters import Cuts, Rings, meets_any, sweep_of
 ROW = np.dtype(
     [("branch", np.int64), ("snapshot", np.int64)]
     + [(name, np.float64, 3) for name in ("position", "velocity")]
-    + [(name, np.float64) for name in ("mass", "bound_radius")]
+    + [(name, np.float64) for name in ("mass", "bound_radius", "weight", "lot")]
 )
 # A bound radius beyond this many virial radii is that of shells which tides are about to remove.
 _WIDEST = 1.999
+_ROWS = 8  # which of a branch's draws
 
 
 class Wanted(NamedTuple):
@@ -27,6 +30,7 @@ class Wanted(NamedTuple):
 
     lookback: Floats
     duration: Floats
+    stands_for: Floats  # a row is kept with one chance in this many, and weighs that much more
     rings: Rings
     cuts: Cuts
     whole_within: float = 0.0
@@ -37,6 +41,7 @@ class Wanted(NamedTuple):
 def take_snapshots(
     paths: Paths,
     chosen: Integers,
+    branches: Records,  # of each life
     today: float,
     shells: Shells,
     wanted: Wanted,
@@ -50,14 +55,15 @@ def take_snapshots(
     for done in range(len(chosen)):
         if count + len(wanted.lookback) > len(rows):
             return done, count
-        life = lives[chosen[done]]
-        halo = paths.stages[life["first_stage"]]
+        life, branch = lives[chosen[done]], branches[chosen[done]]
+        halo, key = paths.stages[life["first_stage"]], subkey(branch["key"], _ROWS)
         for snapshot in range(len(wanted.lookback)):
             lookback, duration = wanted.lookback[snapshot], wanted.duration[snapshot]
             time = today - lookback
             if time >= life["end"]:
                 break
-            if time < life["infall"]:
+            stands_for, name = wanted.stands_for[snapshot], int(lookback * 1e6 + 0.5)
+            if time < life["infall"] or (stands_for > 1.0 and uniform(key, name) * stands_for > 1.0):
                 continue
             position, velocity, host = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), chosen[done]
             while time >= lives[host]["infall"]:
@@ -66,7 +72,7 @@ def take_snapshots(
                 position = combined(1.0, position, 1.0, place)
                 velocity = combined(1.0, velocity, 1.0, speed)
                 cursors[host], host = step, int(steps[step + 1, HOST])
-            if host > 0:  # its host has yet to join the main branch
+            if not is_main(paths, host):  # its host has yet to join the main branch
                 continue
             whole = lookback == 0.0 or dot(position, position) < wanted.whole_within**2
             if not whole and _is_far_from_pericentre(position, velocity, duration, widest):
@@ -88,6 +94,8 @@ def take_snapshots(
             for axis in range(3):
                 row["position"][axis], row["velocity"][axis] = position[axis], velocity[axis]
             row["bound_radius"] = _round(radius, wanted.grain)
+            row["weight"] = branch["weight"] * stands_for
+            row["lot"] = lot_within(branch["lot"], 1.0 / stands_for, uniform(subkey(key, name), 0))
             count += 1
     return len(chosen), count
 

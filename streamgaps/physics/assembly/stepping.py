@@ -38,6 +38,7 @@ from streamgaps.physics.assembly.paths import (
     along,
     describe_host,
     host_at,
+    is_main,
     motion,
     step_at,
 )
@@ -81,6 +82,8 @@ def follow(paths: Paths, today: float, rules: OrbitRules, bench: Bench) -> bool:
     """Record every life's path. Hosts must come first. False if `paths.steps` is too short."""
     lives, lanes = paths.lives, bench.lanes
     waiting, busy, used = 1, 0, 0
+    while waiting < len(lives) and is_main(paths, waiting):
+        waiting += 1
     for k in range(WIDTH):
         lanes[k]["life"] = 0
     while waiting < len(lives) or busy:
@@ -106,7 +109,7 @@ def follow(paths: Paths, today: float, rules: OrbitRules, bench: Bench) -> bool:
                 if used + lane["steps"] > len(paths.steps):
                     return False
                 used, busy = _finish(paths, fate, used, bench, k), busy - 1
-            elif not (_is_shocked(rules, bench, k) or _is_released(paths, bench, k)):
+            elif not (_is_shocked(paths, rules, bench, k) or _is_released(paths, bench, k)):
                 _plan_step(paths, today, rules, bench, k)
         _runge_kutta(rules, bench)
     return True
@@ -176,12 +179,12 @@ def _finish(paths: Paths, fate: int, used: int, bench: Bench, k: int) -> int:
 
 
 @inline
-def _is_shocked(rules: OrbitRules, bench: Bench, k: int) -> bool:
+def _is_shocked(paths: Paths, rules: OrbitRules, bench: Bench, k: int) -> bool:
     steps = bench.lanes[k]["steps"]
     if rules.disc_height == 0.0 or steps < 2:
         return False
     before, after = bench.trails[k, steps - 2], bench.trails[k, steps - 1]
-    if before[HOST] != 0.0 or before[POSITION + 2] * after[POSITION + 2] >= 0.0:
+    if before[POSITION + 2] * after[POSITION + 2] >= 0.0 or not is_main(paths, int(before[HOST])):
         return False
     bench.state[HEAT, k] += shock(before, after, bench.halo[:, k], bench.host[:, k], rules)
     return True

@@ -1,6 +1,7 @@
 """Merger trees, built back in time a generation at once, with branches thinned and weighted."""
 
 import math
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -51,13 +52,15 @@ class Growth(NamedTuple):
     scatter: Scatter | None = None
 
 
-class Tree(NamedTuple):
-    branches: Records  # the root first, and every parent before its children
+class Forest(NamedTuple):
+    """Trees are grown side by side, so that thin ones fill the lanes. None affects another."""
+
+    branches: Records  # the roots first, and every parent before its children
     stages: Records
 
 
-def grow_tree(seed: int, tree: int, growth: Growth) -> Tree:
-    parents, children, stages = _host(seed, tree, growth)
+def grow_forest(seed: int, trees: Sequence[int], growth: Growth) -> Forest:
+    parents, children, stages = _hosts(seed, trees, growth)
     generations, histories, branches, used = [parents], [stages], 0, len(stages)
     while len(children := _chosen(children, parents, stages, growth)):
         children["parent"] += branches
@@ -70,7 +73,7 @@ def grow_tree(seed: int, tree: int, growth: Growth) -> Tree:
         generations.append(listed)
         histories.append(stages)
         used += len(stages)
-    return Tree(np.concatenate(generations, dtype=BRANCH), np.concatenate(histories, dtype=STAGE))
+    return Forest(np.concatenate(generations, dtype=BRANCH), np.concatenate(histories, dtype=STAGE))
 
 
 def roots(mass: float, barrier: float, generator: np.random.Generator, count: int) -> Records:
@@ -85,10 +88,10 @@ def roots(mass: float, barrier: float, generator: np.random.Generator, count: in
 
 def walked(branches: Records, growth: Growth, *, whole: bool) -> tuple[Records, Records]:
     """The children and the stages of these branches."""
-    tables, room = (growth.background, growth.branching, growth.rules), 4096 + 4 * len(branches)
+    tables, room = (growth.background, growth.branching, growth.rules), 8192 + 4 * len(branches)
     while True:
-        children, stages = np.empty(room, BRANCH), np.empty(64 * room, STAGE)
-        found, used = walk_back(branches, *tables, whole, children, stages)
+        children, stages = np.empty(room, BRANCH), np.empty(32 * room, STAGE)
+        found, used = walk_back(branches, *tables, whole, growth.roulette, children, stages)
         if used:
             return children[:found], stages[:used]
         room *= 4
@@ -96,21 +99,9 @@ def walked(branches: Records, growth: Growth, *, whole: bool) -> tuple[Records, 
 
 def _chosen(children: Records, parents: Records, stages: Records, growth: Growth) -> Records:
     """Those that are to be followed, with their orbits."""
-    first, room = parents["depth"][0] == 0, np.empty(HALO_SIZE)
-    if first:  # their promise rests on their orbits
-        draw_orbits(children, parents, stages, growth.background, room)
-    if growth.roulette:
-        above = parents[children["parent"]]
-        children["promise"] = (
-            roulette.orbit_promise(children, stages[0])
-            if first
-            else roulette.inherited_promise(above["promise"], children["time"], above["time"])
-        )
-        children = roulette.survivors(children, growth.rules)
-    if not first:
-        draw_orbits(children, parents, stages, growth.background, room)
-    children["lot"] = roulette.draw_lots(children, parents)
-    return children
+    draw_orbits(children, parents, stages, growth.background, np.empty(HALO_SIZE))
+    by_orbit = growth.roulette and not parents["depth"][0]
+    return children[: roulette.choose(children, parents, stages, growth.rules, by_orbit)]
 
 
 def _generation(branches: Records, growth: Growth) -> tuple[Records, Records]:
@@ -121,26 +112,33 @@ def _generation(branches: Records, growth: Growth) -> tuple[Records, Records]:
     return children, stages
 
 
-def _host(seed: int, tree: int, growth: Growth) -> tuple[Records, Records, Records]:
-    """The root, its children and its stages. Hosts are drawn until one has the wanted arrival."""
-    host, background = growth.host, growth.background
-    generator = np.random.default_rng([_TREES, tree, seed])
-    for _ in range(_MOST_HOSTS):
-        mass = host.lightest * (host.heaviest / host.lightest) ** generator.random()
-        root = roots(mass, math.exp(background.barriers.log_start), generator, 1)
-        children, stages = _generation(root, growth)
-        if host.arrival is None or _has(host.arrival, stages):
-            break
-    else:
-        raise InputError(
-            f"None of {_MOST_HOSTS:,} hosts had the arrival that semi_analytic.lmc asks for. Widen "
-            "lmc_mass or lmc_within, or raise the host's mass."
-        )
+def _hosts(seed: int, trees: Sequence[int], growth: Growth) -> tuple[Records, Records, Records]:
+    """The roots, their children and their stages."""
+    host = growth.host
+    hosts = np.concatenate([_root(seed, tree, growth) for tree in trees], dtype=BRANCH)
+    hosts["root"] = hosts["parent"] = np.arange(len(hosts))
+    children, stages = _generation(hosts, growth)
     if host.concentration != 1.0:
         concentrate(stages, host.concentration)
     if host.disc:
-        _add_disc(stages, host.disc, background)
-    return root, children, stages
+        for history in np.split(stages, hosts["first_stage"][1:]):
+            _add_disc(history, host.disc, growth.background)
+    return hosts, children, stages
+
+
+def _root(seed: int, tree: int, growth: Growth) -> Records:
+    """Hosts are drawn until one has the wanted arrival."""
+    host, today = growth.host, math.exp(growth.background.barriers.log_start)
+    generator = np.random.default_rng([_TREES, tree, seed])
+    for _ in range(_MOST_HOSTS):
+        mass = host.lightest * (host.heaviest / host.lightest) ** generator.random()
+        root = roots(mass, today, generator, 1)
+        if host.arrival is None or _has(host.arrival, walked(root, growth, whole=True)[1]):
+            return root
+    raise InputError(
+        f"None of {_MOST_HOSTS:,} hosts had the arrival that semi_analytic.lmc asks for. Widen "
+        "lmc_mass or lmc_within, or raise the host's mass."
+    )
 
 
 def _has(arrival: Arrival, stages: Records) -> bool:

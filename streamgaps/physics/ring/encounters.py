@@ -8,7 +8,7 @@ import math
 import numpy as np
 
 from streamgaps.physics.numerics.compiler import helper, inline, kernel
-from streamgaps.physics.numerics.randomness import Key, subkey, tree_key, uniform
+from streamgaps.physics.numerics.randomness import subkey, tree_key, uniform
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats, G, Records, Ring
 from streamgaps.physics.numerics.vectors import (
     Vector,
@@ -21,6 +21,15 @@ from streamgaps.physics.numerics.vectors import (
 )
 from streamgaps.physics.ring.filters import Tracks
 from streamgaps.physics.ring.geometry import Approach, closest_approach
+from streamgaps.physics.ring.steering import (
+    BLOCK,
+    EVEN,
+    Steering,
+    focus,
+    gap_scale,
+    grown_fraction,
+    leg_key,
+)
 
 # `age` is the time from impact to today. `weight` lacks the stream's share of the ring, l/(2π r0).
 ENCOUNTER = np.dtype(
@@ -28,12 +37,7 @@ ENCOUNTER = np.dtype(
     + [(name, np.float64) for name in ("mass", "b_x", "b_z", "w_x", "w_y", "w_z", "age", "weight")]
 )
 
-_PLAIN, _WEIGHTED = 0, 1
-# Near a direct hit, one weighted rotation draws this many poles per unit of weight. It sets what a
-# rotation costs, and not the answer: 1/8 gives Pal 5 about the encounters of one real stream.
-_DRAWS_PER_WEIGHT = 0.125
-# Weighted draws are keyed by blocks of rotations, so that a light row costs one draw per block.
-_BLOCK = 64
+_PLAIN = 0  # the purpose of these draws
 
 
 def find_encounters(
@@ -45,6 +49,7 @@ def find_encounters(
     seed: int,
     rotations: range,
     weighted: bool,
+    steering: Steering = EVEN,
 ) -> Records:
     """The encounters of these rotations. Their weights sum to an unbiased total either way."""
     shared = tracks, legs, ring, kick_cut, seed, rotations.start, rotations.stop
@@ -52,7 +57,7 @@ def find_encounters(
     while True:
         encounters = np.empty(room, ENCOUNTER)
         if weighted:
-            found = _weighted_rotations(*shared, encounters)
+            found = _weighted_rotations(*shared, steering, encounters)
         else:
             found = _plain_rotations(*shared, np.empty((len(rotations), 3)), encounters)
         if found <= room:
@@ -73,12 +78,6 @@ def peak_kick(mass: float, approach: Approach) -> float:
     across = approach.w_x**2 + approach.w_z**2
     b = math.sqrt(approach.b_x**2 + approach.b_z**2)
     return G * mass * math.sqrt(across) / ((across + approach.w_y**2) * b)
-
-
-@inline
-def grown_fraction(lookback: float, ring: Ring) -> float:
-    """The stream's length at that time over its length today: 1 − t/T."""
-    return 1.0 - lookback / ring.age
 
 
 @helper
@@ -160,24 +159,6 @@ def _plain_rotations(
     return found
 
 
-@inline
-def _leg_key(tracks: Tracks, leg: np.void, seed: int) -> Key:
-    """Named by the leg's own values, so that other rows, and their order, do not matter."""
-    row = leg["row"]
-    key = tree_key(seed, _WEIGHTED, tracks.tree[row])
-    x, y, z = vector_at(tracks.position, row)
-    for value in (x, y, z, tracks.velocity[row, 0], tracks.lookback[row], leg["stop"]):
-        key = subkey(key, round(value * 1e6))
-    return key
-
-
-@inline
-def _gap_scale(mass: float, speed: float, age: float, ring: Ring) -> float:
-    """Roughly the b at which a point mass halves the density. It only steers the sampling."""
-    drift_time = age * KPC_PER_KMS_GYR + ring.radius / ring.speed
-    return math.sqrt(G * mass * drift_time / math.hypot(speed, ring.speed))
-
-
 @kernel
 def _weighted_rotations(
     tracks: Tracks,
@@ -187,6 +168,7 @@ def _weighted_rotations(
     seed: int,
     first: int,
     last: int,
+    steering: Steering,
     encounters: Records,
 ) -> int:
     """Draw poles for each leg as a Poisson process: more for heavy rows, most near a hit.
@@ -199,21 +181,22 @@ def _weighted_rotations(
         row = leg["row"]
         axis, radius = _anchor(tracks, leg)
         oldest, newest = tracks.lookback[row] - leg["start"], tracks.lookback[row] - leg["stop"]
-        scale = _gap_scale(tracks.mass[row], norm(vector_at(tracks.velocity, row)), oldest, ring)
-        least_miss = math.hypot(scale, radius - ring.radius)
+        scale = gap_scale(tracks.mass[row], norm(vector_at(tracks.velocity, row)), oldest, ring)
+        least_miss = math.sqrt(scale * scale + (radius - ring.radius) ** 2)
         width = least_miss / math.sqrt(ring.radius * max(radius, scale))
-        peak = _DRAWS_PER_WEIGHT * tracks.weight[row] * grown_fraction(newest, ring)
+        peak = steering.draws * tracks.weight[row] * grown_fraction(newest, ring)
         peak *= scale / least_miss
+        peak *= focus(scale, least_miss, steering)
         span = math.asinh(leg["band"] / width)
         rate = peak * width * span
         if not rate > 0.0:
             continue
 
-        leg_key = _leg_key(tracks, leg, seed)
-        for block in range(first // _BLOCK, (last + _BLOCK - 1) // _BLOCK):
-            key, draw = subkey(leg_key, block), 0
-            end = min(last, (block + 1) * _BLOCK)
-            rotation = block * _BLOCK - math.log(uniform(key, 0)) / rate
+        own_key = leg_key(tracks, row, leg["stop"], seed)
+        for block in range(first // BLOCK, (last + BLOCK - 1) // BLOCK):
+            key, draw = subkey(own_key, block), 0
+            end = min(last, (block + 1) * BLOCK)
+            rotation = block * BLOCK - math.log(uniform(key, 0)) / rate
             while rotation < end:
                 if rotation >= first:
                     stretch = math.sinh(span * (2.0 * uniform(key, draw + 1) - 1.0))

@@ -75,13 +75,31 @@ def sweeps_of(tracks: Tracks, cuts: Cuts) -> Floats:
     return sweeps
 
 
-def find_legs(tracks: Tracks, ring: Ring, cuts: Cuts, sweeps: Floats | None = None) -> Records:
-    """The legs that can give an encounter, in row order. Streams can share their `sweeps`."""
-    near = np.empty(len(tracks.mass), dtype=bool)
-    _near(sweeps_of(tracks, cuts) if sweeps is None else sweeps, ring, cuts.kick, near)
-    rows = np.flatnonzero(near)
+def near_rows(sweeps: Floats, ring: Ring, kick_cut: float) -> Integers:
+    """The rows that pass the first test. Streams share their `sweeps`."""
+    near = np.empty(sweeps.shape[1], dtype=bool)
+    _near(sweeps, ring, kick_cut, near)
+    return np.flatnonzero(near)
+
+
+def find_legs(tracks: Tracks, ring: Ring, cuts: Cuts, rows: Integers | None = None) -> Records:
+    """The legs that can give an encounter, in row order. `rows` are some of the `near_rows`."""
+    if rows is None:
+        rows = near_rows(sweeps_of(tracks, cuts), ring, cuts.kick)
     legs = np.empty(2 * len(rows), LEG)
     return legs[: _find_legs(tracks, rows, ring, cuts.kick, legs)].copy()
+
+
+@inline
+def sweep_at(sweeps: Floats, row: int) -> Sweep:
+    lowest, highest, from_pericentre = sweeps[0, row], sweeps[1, row], sweeps[2, row]
+    return Sweep(lowest, highest, from_pericentre, sweeps[3, row], sweeps[4, row], sweeps[5, row])
+
+
+@inline
+def time_to_pericentre(position: Vector, velocity: Vector) -> float:
+    speed = norm(velocity)
+    return -dot(position, velocity) / (speed * (speed * KPC_PER_KMS_GYR))
 
 
 @inline
@@ -134,15 +152,7 @@ def _sweeps(tracks: Tracks, cuts: Cuts, sweeps: Floats) -> None:
 @kernel
 def _near(sweeps: Floats, ring: Ring, kick_cut: float, near: np.ndarray) -> None:
     for row in range(len(near)):
-        sweep = Sweep(
-            sweeps[0, row],
-            sweeps[1, row],
-            sweeps[2, row],
-            sweeps[3, row],
-            sweeps[4, row],
-            sweeps[5, row],
-        )
-        near[row] = _meets(sweep, ring.radius, ring.speed, ring.age, kick_cut)
+        near[row] = _meets(sweep_at(sweeps, row), ring.radius, ring.speed, ring.age, kick_cut)
 
 
 @inline
@@ -172,8 +182,7 @@ def _add_leg(
     speed = norm(velocity)
     if speed == 0.0:
         return 0
-    pace = speed * KPC_PER_KMS_GYR
-    pericentre_time = -dot(position, velocity) / (speed * pace)
+    pace, pericentre_time = speed * KPC_PER_KMS_GYR, time_to_pericentre(position, velocity)
     start = max(0.0, tracks.lookback[row] - ring.age)
     stop = tracks.duration[row]
     if side < 0:

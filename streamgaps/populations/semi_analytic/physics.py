@@ -77,7 +77,8 @@ def _scatter(dex: float, growth: Growth) -> Scatter:
         growth.rules._replace(full_mass=math.inf, thinning=1.0),
         np.random.default_rng(0),
     )
-    childless = growth._replace(rules=rules, branching=tabulate_branching(growth.background, rules))
+    branching = tabulate_branching(growth.background, rules)
+    childless = growth._replace(rules=rules, branching=branching, roulette=False)
 
     def histories(mass: float, barrier: float, count: int) -> tuple[Records, Records]:
         branches = roots(mass, barrier, generator, count)

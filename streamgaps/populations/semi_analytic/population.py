@@ -13,10 +13,10 @@ import xarray as xr
 from streamgaps.errors import InputError, warn
 from streamgaps.physics.assembly.evolution import Evolver
 from streamgaps.physics.assembly.snapshots import Wanted
-from streamgaps.physics.assembly.trees import grow_tree
+from streamgaps.physics.assembly.trees import grow_forest
 from streamgaps.physics.numerics.units import Floats
 from streamgaps.physics.ring.filters import Cuts, Rings, rings_of
-from streamgaps.populations.base import ROWS_PER_PIECE, Header, Limit, Population, Reader
+from streamgaps.populations.base import ROWS_PER_PIECE, Header, Limit, Population, Reader, split
 from streamgaps.populations.dataset import assemble, durations
 from streamgaps.populations.model import Model
 from streamgaps.populations.semi_analytic.cosmology import background, check_concentrations
@@ -38,12 +38,13 @@ VARIABLES = (
     "lot",
 )
 _MOST_BRANCHES = 3e6
+_FOREST = 3000  # branches that are grown at once
+_ROULETTE_KEEPS = 0.12  # roughly, of the branches
 # The roulette's rows keep 13 bits, which is finer than their orbits and shrinks a store.
 _GRAIN = 2.0**40
 
 
 class SemiAnalyticPopulation(Population):
-    tree_cost = 300.0
     whole_trees = True
 
     def __init__(self, recipe: Subhalos) -> None:
@@ -55,7 +56,8 @@ class SemiAnalyticPopulation(Population):
         streams, model = recipe.streams, recipe.model
         self._rings = rings_of([stream.ring for stream in streams])
         self._cuts = Cuts(model.minimum_mass, model.maximum_mass, model.kick_cut)
-        self._branches = _expected_branches(self._settings)
+        self._branches, thinned = _expected_branches(self._settings), self._settings.plays_roulette
+        self.tree_cost = 250.0 if thinned else 1000.0
         radii, speeds, ages = (column.tolist() for column in self._rings)
         limit = Limit(
             NAME,
@@ -67,6 +69,7 @@ class SemiAnalyticPopulation(Population):
             self._cuts[:2],
             whole_today=True,
             whole_within=self._settings.whole_within,
+            thinned=thinned,
         )
         identity = {
             NAME: self._settings.model_dump(mode="json"),
@@ -75,7 +78,8 @@ class SemiAnalyticPopulation(Population):
         }
         lookback = snapshot_times(self._settings, max(ages))
         self.rows_per_snapshot = self._branches * _share_kept(self._settings, self._rings, lookback)
-        self.header = Header(NAME, 100, lookback, VARIABLES, identity, (limit,), endless=True)
+        trees = 400 if thinned else 100
+        self.header = Header(NAME, trees, lookback, VARIABLES, identity, (limit,), endless=True)
 
     @property
     def trees_per_piece(self) -> int:
@@ -106,6 +110,7 @@ class SemiAnalyticPopulation(Population):
         wanted = Wanted(
             lookback[chosen],
             durations(lookback)[chosen],
+            _stands_for(self._settings, lookback)[chosen],
             self._rings,
             self._cuts,
             self._settings.whole_within or 0.0,
@@ -137,6 +142,13 @@ def snapshot_times(settings: SemiAnalytic, oldest: float) -> Floats:
     )
 
 
+def _stands_for(settings: SemiAnalytic, lookback: Floats) -> Floats:
+    """Only old streams need old snapshots, and those have gaps to spare."""
+    if not settings.plays_roulette:
+        return np.ones(len(lookback))
+    return np.maximum(np.floor((lookback / settings.sparse_before) ** 1.5 + 1e-9), 1.0)
+
+
 def grow(
     settings: SemiAnalytic,
     cosmology: Cosmology,
@@ -149,18 +161,15 @@ def grow(
     model = physics(settings, cosmology)
     parts: dict[str, list[Floats]] = {name: [] for name in VARIABLES}
     counts, evolver = [], Evolver(model.orbit_rules, model.today, wanted)
-    for number in trees:
-        tree = grow_tree(seed, number, model.growth)
-        check_concentrations(tree.stages, settings.concentration)
-        rows = evolver.rows(tree)
-        counts.append(np.bincount(rows["snapshot"], minlength=len(snapshots)))
-        order = np.argsort(
-            rows["snapshot"].astype(np.min_scalar_type(len(snapshots))), kind="stable"
-        )
-        rows, at_infall = rows.take(order), tree.stages[tree.branches["first_stage"]]
+    for some in split(trees, max(1, int(_FOREST / _expected_branches(settings)))):
+        forest = grow_forest(seed, some, model.growth)
+        check_concentrations(forest.stages, settings.concentration)
+        rows, cells = evolver.rows(forest), len(some) * len(snapshots)
+        cell = forest.branches["root"][rows["branch"]] * len(snapshots) + rows["snapshot"]
+        counts.append(np.bincount(cell, minlength=cells).reshape(len(some), -1))
+        rows = rows.take(np.argsort(cell.astype(np.min_scalar_type(cells)), kind="stable"))
+        at_infall = forest.stages.take(forest.branches["first_stage"])
         by_branch = {
-            "weight": tree.branches["weight"],
-            "lot": tree.branches["lot"],
             "infall_mass": at_infall["mass"],
             "virial_radius": at_infall["virial_radius"],
             "scale_radius": at_infall["scale_radius"],
@@ -170,7 +179,7 @@ def grow(
         for name, column in columns.items():
             parts[name].append(column)
     joined = {name: np.concatenate(part) for name, part in parts.items()}
-    return assemble(joined, np.array(counts), trees, lookback, snapshots).assign_attrs(
+    return assemble(joined, np.concatenate(counts), trees, lookback, snapshots).assign_attrs(
         faults=dict(evolver.faults)
     )
 
@@ -183,6 +192,7 @@ def _expected_branches(settings: SemiAnalytic) -> float:
     kept = (
         np.minimum(np.exp(mass) / settings.subsampling_mass, 1.0) ** settings.subsampling_exponent
     )
+    kept *= _ROULETTE_KEEPS**settings.subsampling_exponent if settings.plays_roulette else 1.0
     return float((0.2 * (np.exp(mass) / settings.host_masses[1]) ** -0.9 * kept).sum() * step)
 
 
@@ -192,4 +202,4 @@ def _share_kept(settings: SemiAnalytic, rings: Rings, lookback: Floats) -> float
     areas = np.append(np.cumsum((rings.radius[order][::-1] / 13.0) ** 2)[::-1], 0.0)
     area = areas[np.searchsorted(rings.age[order], lookback - 1e-9)]  # of the streams then alive
     inside = (settings.whole_within or 0.0) / 250.0
-    return min(0.015 * float(np.mean(area**0.35)) + 0.7 * inside + 0.001, 0.7)
+    return min(0.015 * float(np.mean(area**0.35 / _stands_for(settings, lookback))) + 0.7 * inside + 0.001, 0.7)

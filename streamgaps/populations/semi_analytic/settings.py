@@ -58,6 +58,7 @@ class SemiAnalytic(Settings):
     subsampling_mass: Mass = 1e9
     subsampling_exponent: Annotated[Number, Field(ge=0, le=2)] = 1.0
     roulette: bool = True
+    sparse_before: Time = 2.0
     branching_amplitude: Positive = 1.14254683789855
     branching_gamma1: Annotated[Number, Field(lt=0.9)] = -0.327359703026759
     branching_gamma2: Annotated[Number, Field(gt=-0.9)] = 0.0587448775510245
