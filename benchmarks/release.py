@@ -5,6 +5,7 @@ import os
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import NamedTuple
 from unittest import mock
 
 import numpy as np
@@ -17,12 +18,28 @@ from benchmarks.whole_runs import HEADLINE, QUIET
 from streamgaps.recipe.ring import load_recipe
 
 # More groups than the usual 64, so that an error is itself better known.
-COUNT = ["run", *HEADLINE, *QUIET, "--set", "tree_groups=256", "--workers", 1]
+COUNT = [*HEADLINE, *QUIET, "--set", "tree_groups=256", "--workers", 1]
 
 
-def _run(out: Path, *options: object, python: str | None = None) -> tuple[Usage, xr.Dataset]:
-    usage = command(*COUNT, *options, "--out", out, python=python)
-    return usage, streamgaps.open_results(out).squeeze()
+class _Run(NamedTuple):
+    usage: Usage
+    results: xr.Dataset
+
+    @property
+    def error(self) -> float:
+        """Of the median stream, over its count."""
+        errors = self.results["error"] / self.results["count"]
+        return float(np.median(np.nan_to_num(errors.values, nan=np.inf)))
+
+    @property
+    def summary(self) -> str:
+        size = "{trees:,} trees × {rotations:,} rotations".format(**self.results.attrs)
+        return f"it reached {self.error:.2%} with {size}, in {self.usage.cpu:,.0f} CPU-s"
+
+
+def _run(out: Path, *options: object, python: str | None = None) -> _Run:
+    usage = command("run", *options, *COUNT, "--out", out, python=python)
+    return _Run(usage, streamgaps.open_results(out).squeeze())
 
 
 @functools.cache
@@ -30,39 +47,29 @@ def _start_up(folder: Path, released: str) -> float:
     """Compile both sides. The release's start-up is taken off its short runs, and ours left in."""
     pythons = enumerate((None, released, released))
     runs = [_run(folder / f"start-{k}", "--trees", 2, python=python) for k, python in pythons]
-    return runs[-1][0].cpu
+    return runs[-1].usage.cpu
 
 
-def _median_error(results: xr.Dataset) -> float:
-    return float(np.median(np.nan_to_num((results["error"] / results["count"]).values, nan=np.inf)))
-
-
-def _size(results: xr.Dataset) -> str:
-    return "{trees:,} trees × {rotations:,} rotations".format(**results.attrs)
+def _compare(ours: _Run, before: _Run, start_up: float) -> None:
+    ratio = (before.usage.cpu - start_up) / ours.usage.cpu * (before.error / ours.error) ** 2
+    row("CPU time × error², the release over ours", f"{ratio:.1f}×", before.summary)
 
 
 def pal5(folder: Path, released: str) -> None:
     start_up = _start_up(folder, released)
-    usage, ours = _run(folder / "pal5", "--precision", 0.01)
-    before, theirs = _run(folder / "pal5-before", "--precision", 0.04, python=released)
-    errors = [_median_error(one) for one in (ours, theirs)]
-    note = f"{ours['count'].item():.4f} ± {errors[0]:.2%}, from {_size(ours)}"
-    row("Pal 5 to 1%, trees included", f"{usage.cpu / 3600:.3f} CPU-hours", note)
-    cost = (before.cpu - start_up) * errors[1] ** 2
-    note = f"it reached {errors[1]:.1%} with {_size(theirs)}, in {before.cpu:.0f} CPU-s"
-    row(
-        "CPU time × error², the release over ours",
-        f"{cost / usage.cpu / errors[0] ** 2:.1f}×",
-        note,
-    )
+    ours = _run(folder / "pal5", "--precision", 0.01)
+    before = _run(folder / "pal5-before", "--precision", 0.02, python=released)
+    note = f"{ours.results['count'].item():.4f} gaps; {ours.summary}"
+    row("Pal 5 to 1%, trees included", f"{ours.usage.cpu / 3600:.3f} CPU-hours", note)
+    _compare(ours, before, start_up)
 
-    sizes, trees = [], 48
+    sizes, trees = [], 200
     for name, python in (("ours", None), ("before", released)):
         command("populate", "--trees", trees, "--workers", 1, "--out", folder / name, python=python)
         sizes.append(sum(path.stat().st_size for path in (folder / name).rglob("*")) / trees)
     needed = [
-        size * one.attrs["trees"] * (error / 0.01) ** 2 / 1e9
-        for size, one, error in zip(sizes, (ours, theirs), errors, strict=True)
+        size * one.results.attrs["trees"] * (one.error / 0.01) ** 2 / 1e9
+        for size, one in zip(sizes, (ours, before), strict=True)
     ]
     note = f"{needed[0]:.2f} GB against {needed[1]:.2f}; "
     note += f"{sizes[0] / 1e3:.0f} kB a tree against {sizes[1] / 1e3:.0f}"
@@ -70,35 +77,19 @@ def pal5(folder: Path, released: str) -> None:
 
 
 def catalogue(folder: Path, released: str, precision: float) -> None:
-    """Both sides read today's 250 streams from a table, since the catalogue has changed."""
+    """The release reads today's 250 streams from a table, since its own catalogue differs."""
     columns = {"name", "radius", "length", "age", "speed", "gamma", "dispersion"}
     streams, table = load_recipe("catalogue", {}).streams, folder / "streams.csv"
     pd.DataFrame([one.model_dump(include=columns) for one in streams]).to_csv(table, index=False)
     start_up = _start_up(folder, released)
-    usage, ours = _run(folder / "catalogue", "--streams", table, "--precision", precision)
-    before, theirs = _run(
-        folder / "catalogue-before",
-        "--streams",
-        table,
-        "--trees",
-        16,
-        "--rotations",
-        200,
-        python=released,
-    )
-    errors = [_median_error(one) for one in (ours, theirs)]
+    ours = _run(folder / "catalogue", "catalogue", "--precision", precision)
     row(
         f"{len(streams)} streams, to {precision:.0%} on the median one",
-        f"{usage.cpu / 3600:.3f} CPU-hours",
-        f"it reached {errors[0]:.2%} with {_size(ours)}, in {usage.largest:.2f} GB",
+        f"{ours.usage.cpu / 3600:.2f} CPU-hours",
+        f"{ours.summary}; the largest process took {ours.usage.largest:.2f} GB",
     )
-    cost = (before.cpu - start_up) * errors[1] ** 2
-    note = f"it reached {errors[1]:.0%} with {_size(theirs)}, in {before.cpu:.0f} CPU-s"
-    row(
-        "CPU time × error², the release over ours",
-        f"{cost / usage.cpu / errors[0] ** 2:.1f}×",
-        note,
-    )
+    size = "--trees", 128, "--rotations", 200
+    _compare(ours, _run(folder / "before", "--streams", table, *size, python=released), start_up)
 
 
 @contextmanager

@@ -70,7 +70,9 @@ def late_arrivals(folder: Path) -> str:
     """Sub-subhalos by their time of infall: its own, and ours in its own direct subhalos."""
     with h5py.File(folder / "infall.hdf5") as file:
         halos = {name: column[:] for name, column in file["corrected"].items()}
-    growth = physics(SemiAnalytic(resolution=1e8, subsampling_exponent=0, roulette=False), Cosmology()).growth
+    growth = physics(
+        SemiAnalytic(resolution=1e8, subsampling_exponent=0, roulette=False), Cosmology()
+    ).growth
     axis, times = growth.background.barriers, growth.background.time
     barriers = np.exp(axis.log_start + axis.log_step * np.arange(axis.size))
     direct, copies, trees = halos["depth"] == 1, 20, len(np.unique(halos["tree"]))

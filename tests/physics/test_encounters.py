@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from streamgaps.physics.ring.encounters import find_encounters, plain_poles
-from streamgaps.physics.ring.filters import Cuts, Tracks, find_legs
+from streamgaps.physics.ring.filters import Cuts, Tracks, find_legs, near_rows, sweeps_of
+from streamgaps.physics.ring.steering import EVEN, drawing_rows, focused, least_rates
 from tests.flybys import PAL5
 from tests.reference import geometry
 
@@ -23,10 +24,10 @@ def random_tracks(rows, seed, duration=0.05):
     )
 
 
-def encounters(tracks, rotations, cut=0.1, weighted=False, seed=1):
-    legs = find_legs(tracks, PAL5, Cuts(1e5, 1e9, cut))
+def encounters(tracks, rotations, cut=0.1, weighted=False, steering=EVEN, rows=None):
+    legs = find_legs(tracks, PAL5, Cuts(1e5, 1e9, cut), rows)
     return find_encounters(
-        tracks, legs, PAL5, cut, seed=seed, rotations=rotations, weighted=weighted
+        tracks, legs, PAL5, cut, seed=1, rotations=rotations, weighted=weighted, steering=steering
     )
 
 
@@ -71,11 +72,12 @@ def test_poles_are_isotropic_and_differ_between_trees_and_seeds():
         assert abs((poles * other).mean()) < 0.005
 
 
+@pytest.mark.parametrize("steering", [EVEN, focused(PAL5, 1.0)._replace(draws=8.0)])
 @pytest.mark.parametrize("duration", [0.01, 0.3])
-def test_weighted_draws_sum_to_the_plain_total_at_every_distance(duration):
+def test_weighted_draws_sum_to_the_plain_total_at_every_distance(duration, steering):
     tracks, sums = random_tracks(1000, 2, duration), []
     for weighted in (False, True):
-        found = encounters(tracks, range(1500), weighted=weighted)
+        found = encounters(tracks, range(1500), weighted=weighted, steering=steering)
         b, edges = np.hypot(found["b_x"], found["b_z"]), [0, 0.1, 0.3, 1, 3, 10, 100]
         sums.append(
             [np.histogram(b, edges, weights=found["weight"] ** power)[0] for power in (1, 2)]
@@ -93,3 +95,18 @@ def test_rotations_can_be_split_anywhere(weighted):
     ]
     whole = encounters(tracks, range(150), weighted=weighted)
     np.testing.assert_array_equal(np.sort(np.concatenate(parts)), np.sort(whole))
+
+
+@pytest.mark.parametrize("steering", [EVEN, focused(PAL5, 1.0)])
+@pytest.mark.parametrize("rotations", [range(2), range(60, 70)])
+@pytest.mark.parametrize("duration", [0.01, 0.3])
+def test_the_rows_that_are_passed_over_draw_nothing(duration, rotations, steering):
+    tracks = random_tracks(100_000, 4, duration)
+    tracks = tracks._replace(weight=0.1 * tracks.weight)
+    sweeps = sweeps_of(tracks, Cuts(1e5, 1e9, 0.1))
+    near = near_rows(sweeps, PAL5, 0.1)
+    rows = drawing_rows(tracks, sweeps, least_rates(tracks, 1, rotations), near, PAL5, steering)
+    some, every = (encounters(tracks, rotations, 0.1, True, steering, one) for one in (rows, near))
+    assert len(rows) < 0.7 * len(near)
+    assert len(every) > 50
+    np.testing.assert_array_equal(some, every)

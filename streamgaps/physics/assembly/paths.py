@@ -91,14 +91,17 @@ def motion(before: Floats, after: Floats, t: float) -> tuple[Vector, Vector]:
 
 @inline
 def stage_at(stages: Records, first: int, last: int, time: float, guess: int) -> tuple[int, float]:
-    """The later of the two stages around `time`, and how far it is towards the earlier."""
+    """The later of the two stages around `time`, and how far it is towards the earlier.
+
+    At a merger's own time this gives the host before it, however far back the stages were kept.
+    """
     k = min(max(guess, first), last - 1)
     while k > first and stages[k]["time"] < time:
         k -= 1
     while k < last - 1 and stages[k + 1]["time"] >= time:
         k += 1
     span = stages[k]["time"] - stages[k + 1]["time"]
-    return k, (stages[k]["time"] - time) / span if span > 0.0 else 0.0
+    return k, (stages[k]["time"] - time) / span if span > 0.0 else 1.0
 
 
 @inline

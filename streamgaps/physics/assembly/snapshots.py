@@ -63,7 +63,9 @@ def take_snapshots(
             if time >= life["end"]:
                 break
             stands_for, name = wanted.stands_for[snapshot], int(lookback * 1e6 + 0.5)
-            if time < life["infall"] or (stands_for > 1.0 and uniform(key, name) * stands_for > 1.0):
+            if time < life["infall"] or (
+                stands_for > 1.0 and uniform(key, name) * stands_for > 1.0
+            ):
                 continue
             position, velocity, host = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0), chosen[done]
             while time >= lives[host]["infall"]:

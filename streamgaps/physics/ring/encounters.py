@@ -186,7 +186,7 @@ def _weighted_rotations(
         width = least_miss / math.sqrt(ring.radius * max(radius, scale))
         peak = steering.draws * tracks.weight[row] * grown_fraction(newest, ring)
         peak *= scale / least_miss
-        peak *= focus(scale, least_miss, steering)
+        peak *= focus(scale, least_miss, oldest, steering)
         span = math.asinh(leg["band"] / width)
         rate = peak * width * span
         if not rate > 0.0:

@@ -19,7 +19,7 @@ from streamgaps.physics.ring.filters import Tracks, sweep_at, time_to_pericentre
 BLOCK = 64
 _WEIGHTED = 1  # the purpose of these draws
 _PAL5_AGE, _YOUNGEST = 3.4, 0.3  # Gyr
-_FAINTEST = 0.03  # so that no weight is huge
+_FAINTEST = 0.02  # so that no weight is huge
 _ASINH = 1.76  # asinh y is under this times y^¼
 
 
@@ -28,6 +28,7 @@ class Steering(NamedTuple):
     # encounters of one real stream.
     draws: float = 0.125
     least_scale: float = 0.0  # kpc: fewer for a subhalo whose gaps are narrower
+    least_age: float = 0.0  # Gyr: fewer for an impact whose gap has had less time to open
     reach: float = math.inf  # fewer for a leg that misses the ring by more gap scales than this
 
 
@@ -37,7 +38,7 @@ EVEN = Steering()
 def focused(ring: Ring, minimum_size: float) -> Steering:
     """On the gaps that are counted. A young stream has few, so each rotation draws more."""
     draws = EVEN.draws * (_PAL5_AGE / max(ring.age, _YOUNGEST)) ** 2
-    return Steering(draws, 0.7 * math.radians(minimum_size) * ring.radius, 4.0)
+    return Steering(draws, 0.7 * math.radians(minimum_size) * ring.radius, 0.2, 2.0)
 
 
 def relative_encounters(ring: Ring, steering: Steering) -> float:
@@ -55,10 +56,10 @@ def gap_scale(mass: float, speed: float, age: float, ring: Ring) -> float:
 
 
 @inline
-def focus(scale: float, miss: float, steering: Steering) -> float:
-    """The share of the usual draws that a leg gets. It rises with `scale` and falls with `miss`."""
-    wide = min(max((scale / steering.least_scale) ** 2, _FAINTEST), 1.0)
-    return wide * min(steering.reach * scale / miss, 1.0)
+def focus(scale: float, miss: float, age: float, steering: Steering) -> float:
+    """The share of the usual draws that a leg gets. It rises with `scale` and `age`."""
+    wide, near = min(scale / steering.least_scale, 1.0), min(steering.reach * scale / miss, 1.0)
+    return max((wide * near * min(age / steering.least_age, 1.0)) ** 2, _FAINTEST)
 
 
 @inline
@@ -123,7 +124,7 @@ def _drawing_rows(
         root_x = math.sqrt(scale / math.sqrt(ring.radius * max(sweep.lowest, scale)))
         miss = max(sweep.lowest - ring.radius, ring.radius - sweep.highest, scale)
         most = steering.draws * tracks.weight[row] * grown_fraction(sweep.newest, ring)
-        most *= focus(scale, miss, steering) * _ASINH * root_x * math.sqrt(root_x)
+        most *= focus(scale, miss, oldest, steering) * _ASINH * root_x * math.sqrt(root_x)
         kept[count] = row
         count += most >= least[row]
     return count

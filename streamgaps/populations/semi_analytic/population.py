@@ -39,7 +39,7 @@ VARIABLES = (
 )
 _MOST_BRANCHES = 3e6
 _FOREST = 3000  # branches that are grown at once
-_ROULETTE_KEEPS = 0.12  # roughly, of the branches
+_ROULETTE_KEEPS = 0.3  # roughly, of the branches
 # The roulette's rows keep 13 bits, which is finer than their orbits and shrinks a store.
 _GRAIN = 2.0**40
 
@@ -57,7 +57,7 @@ class SemiAnalyticPopulation(Population):
         self._rings = rings_of([stream.ring for stream in streams])
         self._cuts = Cuts(model.minimum_mass, model.maximum_mass, model.kick_cut)
         self._branches, thinned = _expected_branches(self._settings), self._settings.plays_roulette
-        self.tree_cost = 250.0 if thinned else 1000.0
+        self.tree_cost = 400.0 if thinned else 1000.0
         radii, speeds, ages = (column.tolist() for column in self._rings)
         limit = Limit(
             NAME,
@@ -202,4 +202,7 @@ def _share_kept(settings: SemiAnalytic, rings: Rings, lookback: Floats) -> float
     areas = np.append(np.cumsum((rings.radius[order][::-1] / 13.0) ** 2)[::-1], 0.0)
     area = areas[np.searchsorted(rings.age[order], lookback - 1e-9)]  # of the streams then alive
     inside = (settings.whole_within or 0.0) / 250.0
-    return min(0.015 * float(np.mean(area**0.35 / _stands_for(settings, lookback))) + 0.7 * inside + 0.001, 0.7)
+    return min(
+        0.015 * float(np.mean(area**0.35 / _stands_for(settings, lookback))) + 0.7 * inside + 0.001,
+        0.7,
+    )
