@@ -13,7 +13,8 @@ from typing import Any, TypeVar, cast
 import llvmlite.binding
 import numba
 import numpy as np
-from numba.extending import register_jitable
+
+from streamgaps.physics.numerics import linking
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -31,12 +32,14 @@ _IMPORT = re.compile(r"from (streamgaps[\w.]*) import (\([^)]*\)|.*)")
 
 def helper(function: Function) -> Function:
     """Let kernels call `function`. Called from Python, it stays plain Python."""
-    return cast(Function, register_jitable(**_OPTIONS)(function))
+    linking.register(function, _OPTIONS, inlined=False)
+    return function
 
 
 def inline(function: Function) -> Function:
     """A helper that is always inlined, so that loops which call it can vectorise."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    linking.register(function, _OPTIONS, inlined=True)
+    return function
 
 
 def kernel(function: Function) -> Function:
@@ -74,12 +77,12 @@ def _with_plain_layout(argument: Any) -> Any:
 def _dispatcher(function: Callable[..., Any]) -> Any:
     folder = cache_folder()
     if folder is None:
-        return numba.njit(**_OPTIONS)(function)
+        return numba.njit(pipeline_class=linking.Pipeline, **_OPTIONS)(function)
     folder /= _sources_digest(function.__module__)
     settings: Any = numba.config
     users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, **_OPTIONS)(function)
+        return numba.njit(cache=True, pipeline_class=linking.Pipeline, **_OPTIONS)(function)
     finally:
         settings.CACHE_DIR = users_folder
 
