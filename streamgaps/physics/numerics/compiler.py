@@ -15,6 +15,7 @@ import numba
 import numpy as np
 
 from streamgaps.physics.numerics import linking
+from streamgaps.physics.numerics.turns import first_or_after
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
@@ -82,9 +83,19 @@ def _dispatcher(function: Callable[..., Any]) -> Any:
     settings: Any = numba.config
     users_folder, settings.CACHE_DIR = settings.CACHE_DIR, str(folder)
     try:
-        return numba.njit(cache=True, pipeline_class=linking.Pipeline, **_OPTIONS)(function)
+        dispatcher: Any = numba.njit(cache=True, pipeline_class=linking.Pipeline, **_OPTIONS)(
+            function
+        )
     finally:
         settings.CACHE_DIR = users_folder
+    load_or_compile = dispatcher.compile
+
+    def in_turn(signature: Any) -> Any:
+        with first_or_after(folder / f"{function.__name__}.lock"):
+            return load_or_compile(signature)
+
+    dispatcher.compile = in_turn
+    return dispatcher
 
 
 @functools.cache
