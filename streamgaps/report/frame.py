@@ -8,6 +8,9 @@ from pathlib import Path
 from typing import Any
 
 import jinja2
+import matplotlib
+from matplotlib.backends.backend_pdf import FigureCanvasPdf
+from matplotlib.figure import Figure
 
 from streamgaps.files import ours, revisions
 from streamgaps.files.tables.writing import as_csv
@@ -17,6 +20,7 @@ from streamgaps.report.folder import chart_files
 from streamgaps.report.style import styled
 
 _PERTURBERS = ("bar", "spirals", "clouds", "clusters", "dwarfs", "lmc")
+_NO_LAYOUT: Any = {"figure.autolayout": False, "figure.constrained_layout.use": False}
 _DOTS_AN_INCH = 200  # of the parts of a figure that are too many to draw as shapes
 
 
@@ -45,11 +49,21 @@ def save_chart(chart: Chart | None, name: str, folder: Path) -> None:
         ours.remove(figure)
         ours.remove(table)
         return
+    _settle_layout(chart.figure)
     with ours.writing(figure) as draft:
         chart.figure.savefig(
             draft, format="pdf", dpi=_DOTS_AN_INCH, metadata={"CreationDate": None}
         )
     ours.write_text(table, as_csv(list(chart.data), chart.data.to_numpy(object).tolist()))
+
+
+def _settle_layout(figure: Figure) -> None:
+    """Once, for every format: `savefig` draws a figure twice for as long as it has an engine."""
+    if engine := figure.get_layout_engine():
+        FigureCanvasPdf(figure)  # so that text is measured as the file will have it
+        engine.execute(figure)
+        with matplotlib.rc_context(_NO_LAYOUT):
+            figure.set_layout_engine(None)
 
 
 @styled
@@ -59,7 +73,6 @@ def embedded(chart: Chart | None, name: str, folder: Path) -> dict[str, Any] | N
     if chart is None:
         return None
     picture, figure = io.BytesIO(), chart.figure
-    figure.set_layout_engine("none")  # it is settled, and takes as long as the drawing
     figure.savefig(
         picture, format="svg", dpi=_DOTS_AN_INCH, metadata={"Date": None, "Creator": None}
     )
