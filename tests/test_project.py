@@ -21,7 +21,7 @@ LAYERS = [
     {"observing"},
     {"streams"},
     {"physics", "files", "headline"},
-    {"errors", "interrupts", "phrases"},
+    {"errors", "garbage", "interrupts", "phrases"},
 ]
 # Parts that lie below, and are still none of this one's business.
 KEPT_FROM = {

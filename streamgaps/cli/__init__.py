@@ -14,6 +14,7 @@ from typing import Any
 
 from streamgaps.cli.parser import build_parser
 from streamgaps.errors import InputError, InputWarning
+from streamgaps.garbage import collected_rarely
 
 _OF_THE_DISK = (
     errno.ENOSPC, errno.EDQUOT, errno.EFBIG, errno.EACCES, errno.EROFS, errno.ESTALE, errno.EIO,
@@ -35,7 +36,7 @@ def carry_out(options: argparse.Namespace) -> int:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # a batch job's locale may have no ° or ±
     try:
-        with _plain_warnings(), _terminate_as_interrupt():
+        with _plain_warnings(), _terminate_as_interrupt(), collected_rarely():
             module, function = options.handler.split(":")
             getattr(importlib.import_module(f"streamgaps.cli.{module}"), function)(options)
             sys.stdout.flush()

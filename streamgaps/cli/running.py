@@ -70,7 +70,7 @@ def compute(work: Work, options: argparse.Namespace, label: str) -> xr.Dataset:
             with joined_client(options.scheduler) as client:
                 yield Connection(client)
         else:
-            with local_client(options.workers, processes=True) as client:
+            with local_client(options.workers, processes=True, needs=[work.__module__]) as client:
                 yield Connection(client)
 
     with progress_bar(label) as progress:

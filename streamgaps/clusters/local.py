@@ -4,20 +4,24 @@ import contextlib
 import logging
 import math
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
+from streamgaps.clusters.forking import forked_workers
 from streamgaps.clusters.limits import most_workers, raise_file_limit
 from streamgaps.errors import warn
 
 
 @contextlib.contextmanager
-def local_client(workers: int | None = None, *, processes: bool) -> Iterator[Client]:
+def local_client(
+    workers: int | None = None, *, processes: bool, needs: Sequence[str] = ()
+) -> Iterator[Client]:
     """One worker for each core. Kernels release the GIL, so threads work too, up to about eight.
 
     Threads need no `if __name__ == "__main__"` guard in the caller's script, and start at once.
+    Processes share one import of the modules that `needs` names.
     """
     cores = workers or CPU_COUNT
     most = most_workers(limit := raise_file_limit(), local=True)
@@ -29,6 +33,8 @@ def local_client(workers: int | None = None, *, processes: bool) -> Iterator[Cli
         processes = most > 0
     count = int(min(cores, most)) if processes else 1
     with contextlib.ExitStack() as stack:
+        if processes and needs:
+            stack.enter_context(forked_workers(needs))
         with warnings.catch_warnings():
             warnings.filterwarnings("ignore", message="Port 8787 is already in use")
             cluster = LocalCluster(
@@ -37,7 +43,8 @@ def local_client(workers: int | None = None, *, processes: bool) -> Iterator[Cli
                 processes=processes,
                 host="127.0.0.1" if processes else None,  # threads need no socket
                 dashboard_address="127.0.0.1:8787",
-                worker_dashboard_address="127.0.0.1:0",
+                # An address makes a worker import bokeh. Without one, it listens on `host`.
+                worker_dashboard_address=None if processes else "127.0.0.1:0",
                 security=processes or None,  # other users of this machine can reach a port
                 silence_logs=logging.CRITICAL,
                 memory_limit="auto" if processes else None,
