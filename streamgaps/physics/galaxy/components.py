@@ -1,16 +1,20 @@
 """The steady components. Each has a function that describes it, and a loop that adds its pull."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from numpy.polynomial import Chebyshev
 from scipy.special import gammainc
 
 from streamgaps.physics.galaxy.lanes import (
+    AZ,
     INWARD,
+    PER_R,
     SPARE_A,
     SPARE_B,
     SPARE_C,
+    X0,
     R,
     X,
     Y,
@@ -21,15 +25,19 @@ from streamgaps.physics.numerics import single
 from streamgaps.physics.numerics.compiler import helper
 from streamgaps.physics.numerics.single import Single, Singles
 from streamgaps.physics.numerics.units import G
+from streamgaps.physics.numerics.wide import inverse_root, inverse_root_cubed, widest_vectors
 
 # Its kind, and then whatever numbers its loop reads.
 Component = tuple[float, ...]
 NFW, HERNQUIST, MIYAMOTO_NAGAI, CUT_POWER_LAW, LOGARITHMIC, BAR, SPIRALS, SATELLITE = range(8)
 
 _ONE = Single(1.0)
+_NFW_INNER = Single(0.15)  # scale radii
 _NFW_SERIES = tuple(Single((-1) ** k * (k + 1) / (k + 2)) for k in reversed(range(9)))
 _CUT_EDGE = 4.2  # cut-off radii, beyond which lies under 1e-7 of the mass
 _CUT_TERMS = 20
+# The rows in which discs work. The ends of a step are not yet known then.
+_HEIGHT, _PER_HEIGHT, _FLAT, _DOWNWARD = SPARE_A, SPARE_B, SPARE_C, X0
 
 
 def nfw(mass: float, scale_radius: float) -> Component:
@@ -39,15 +47,20 @@ def nfw(mass: float, scale_radius: float) -> Component:
 
 @helper
 def add_nfw(numbers: Singles, lanes: Singles, stars: int) -> None:
-    gm, per_scale = numbers[1], numbers[2]
+    widest_vectors()
+    gm, per_scale, any_inner = numbers[1], numbers[2], np.int32(0)
     for k in range(stars):
-        lanes[SPARE_A + k] = single.log(_ONE + lanes[R + k] * per_scale)
+        x = lanes[R + k] * per_scale
+        lanes[SPARE_A + k] = single.log(_ONE + x)
+        any_inner = np.int32(any_inner | np.int32(x <= _NFW_INNER))
+    for k in range(stars if any_inner else 0):  # there, the closed form would cancel
+        x, per_r = lanes[R + k] * per_scale, lanes[PER_R + k]
+        inner = gm * per_scale * per_scale * per_r * single.polynomial(_NFW_SERIES, x)
+        lanes[INWARD + k] += inner if x <= _NFW_INNER else Single(0.0)
     for k in range(stars):
-        r = lanes[R + k]
-        x = r * per_scale
-        outer = (_ONE + x) * lanes[SPARE_A + k] - x
-        inner = (_ONE + x) * x * x * single.polynomial(_NFW_SERIES, x)  # where that would cancel
-        lanes[INWARD + k] += gm * (outer if x > Single(0.15) else inner) / ((_ONE + x) * r * r * r)
+        x, per_r = lanes[R + k] * per_scale, lanes[PER_R + k]
+        outer = gm * per_r * per_r * per_r * (lanes[SPARE_A + k] - x / (_ONE + x))
+        lanes[INWARD + k] += Single(0.0) if x <= _NFW_INNER else outer
 
 
 def hernquist(mass: float, scale_radius: float) -> Component:
@@ -56,6 +69,7 @@ def hernquist(mass: float, scale_radius: float) -> Component:
 
 @helper
 def add_hernquist(numbers: Singles, lanes: Singles, stars: int) -> None:
+    widest_vectors()
     gm, scale = numbers[1], numbers[2]
     for k in range(stars):
         r = lanes[R + k]
@@ -64,24 +78,34 @@ def add_hernquist(numbers: Singles, lanes: Singles, stars: int) -> None:
 
 def miyamoto_nagai(mass: float, scale_radius: float, scale_height: float) -> Component:
     """With no scale radius, it is a Plummer sphere."""
-    return MIYAMOTO_NAGAI, G * mass, scale_radius, scale_height**2
+    return discs(scale_height, [(mass, scale_radius)])
+
+
+def discs(scale_height: float, masses_and_radii: Sequence[tuple[float, float]]) -> Component:
+    """Miyamoto–Nagai discs of one height, which share much of their arithmetic."""
+    each = [number for mass, radius in masses_and_radii for number in (G * mass, radius)]
+    return MIYAMOTO_NAGAI, scale_height**2, len(masses_and_radii), *each
 
 
 @helper
 def add_miyamoto_nagai(numbers: Singles, lanes: Singles, stars: int) -> None:
-    gm, scale, height_squared = numbers[1], numbers[2], numbers[3]
-    # In three short loops, the slow arithmetic of many stars overlaps.
+    widest_vectors()
+    height_squared = numbers[1]
     for k in range(stars):
-        x, y, z = lanes[X + k], lanes[Y + k], lanes[Z + k]
-        lanes[SPARE_A + k] = height = np.sqrt(z * z + height_squared)
-        lanes[SPARE_B + k] = x * x + y * y + (scale + height) * (scale + height)
+        squared = lanes[Z + k] * lanes[Z + k] + height_squared
+        lanes[_PER_HEIGHT + k] = per_height = inverse_root(squared)
+        lanes[_HEIGHT + k] = squared * per_height
+        lanes[_FLAT + k] = lanes[X + k] * lanes[X + k] + lanes[Y + k] * lanes[Y + k]
+        lanes[_DOWNWARD + k] = 0.0
+    for disc in range(int(numbers[2])):
+        gm, scale = numbers[3 + 2 * disc], numbers[4 + 2 * disc]
+        for k in range(stars):
+            raised = scale + lanes[_HEIGHT + k]
+            pull = inverse_root_cubed(raised * raised + lanes[_FLAT + k])
+            lanes[INWARD + k] += gm * pull
+            lanes[_DOWNWARD + k] += gm * scale * pull
     for k in range(stars):
-        squared = lanes[SPARE_B + k]
-        lanes[SPARE_B + k] = -gm / (squared * lanes[SPARE_A + k] * np.sqrt(squared))
-    for k in range(stars):
-        flat = lanes[SPARE_B + k] * lanes[SPARE_A + k]
-        steep = flat + lanes[SPARE_B + k] * scale
-        add_acceleration(lanes, k, flat * lanes[X + k], flat * lanes[Y + k], steep * lanes[Z + k])
+        lanes[AZ + k] -= lanes[_DOWNWARD + k] * lanes[_PER_HEIGHT + k] * lanes[Z + k]
 
 
 def cut_power_law(mass: float, slope: float, cutoff_radius: float) -> Component:
@@ -95,13 +119,14 @@ def cut_power_law(mass: float, slope: float, cutoff_radius: float) -> Component:
 
 @helper
 def add_cut_power_law(numbers: Singles, lanes: Singles, stars: int) -> None:
+    widest_vectors()
     gm, per_cutoff, power, edge = numbers[1], numbers[2], numbers[3], Single(_CUT_EDGE)
     inside = np.int32(0)
     for k in range(stars):
         inside = np.int32(inside | np.int32(lanes[R + k] * per_cutoff < edge))
     if not inside:
         for k in range(stars):
-            lanes[INWARD + k] += gm / (lanes[R + k] * lanes[R + k] * lanes[R + k])
+            lanes[INWARD + k] += gm * lanes[PER_R + k] * lanes[PER_R + k] * lanes[PER_R + k]
         return
     for k in range(stars):
         x = lanes[R + k] * per_cutoff
@@ -127,6 +152,7 @@ def logarithmic(speed: float, flattening: float, core_radius: float) -> Componen
 
 @helper
 def add_logarithmic(numbers: Singles, lanes: Singles, stars: int) -> None:
+    widest_vectors()
     speed_squared, steeper, core_squared = numbers[1], numbers[2], numbers[3]
     for k in range(stars):
         x, y, z = lanes[X + k], lanes[Y + k], lanes[Z + k]

@@ -13,6 +13,7 @@ from streamgaps.physics.galaxy.lanes import (
     AZ,
     BLOCK,
     INWARD,
+    PER_R,
     R,
     X,
     Y,
@@ -23,6 +24,7 @@ from streamgaps.physics.galaxy.lanes import (
 from streamgaps.physics.numerics.compiler import helper, kernel
 from streamgaps.physics.numerics.single import Single, Singles
 from streamgaps.physics.numerics.units import Floats
+from streamgaps.physics.numerics.wide import inverse_root, widest_vectors
 
 _CENTRE = Single(1e-12)  # kpc²: keeps the pull at the very centre zero, and not 0/0
 _ONE_STAR: Any = np.int64(1)  # a plain 1 is a type of its own to numba, and would compile anew
@@ -42,9 +44,12 @@ def galaxy_of(parts: Sequence[Component]) -> Galaxy:
 @helper
 def accelerate(galaxy: Galaxy, time: float, lanes: Singles, stars: int) -> None:
     """Fill in the accelerations of the first `stars` positions."""
+    widest_vectors()
     for k in range(stars):
         x, y, z = lanes[X + k], lanes[Y + k], lanes[Z + k]
-        lanes[R + k] = np.sqrt(x * x + y * y + z * z + _CENTRE)
+        squared = _CENTRE + x * x + y * y + z * z
+        lanes[PER_R + k] = per_r = inverse_root(squared)
+        lanes[R + k] = squared * per_r
         lanes[AX + k] = lanes[AY + k] = lanes[AZ + k] = lanes[INWARD + k] = 0.0
     for part in range(len(galaxy.numbers)):
         numbers = galaxy.numbers[part]

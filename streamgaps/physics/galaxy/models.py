@@ -7,6 +7,7 @@ from scipy.special import gammainc
 from streamgaps.physics.galaxy.components import (
     Component,
     cut_power_law,
+    discs,
     hernquist,
     logarithmic,
     miyamoto_nagai,
@@ -28,10 +29,13 @@ def mw_potential_2014() -> list[Component]:
 
 def milky_way_potential_2022() -> list[Component]:
     """gala's (Price-Whelan 2017). Three discs make one exponential, as in Smith et al. 2015."""
+    three = (
+        (7.872306999e09, 1.525943198),
+        (-2.756252219e11, 6.782764436),
+        (3.206184189e11, 5.894799616),
+    )
     return [
-        miyamoto_nagai(7.872306999e09, 1.525943198, 0.206637426),
-        miyamoto_nagai(-2.756252219e11, 6.782764436, 0.206637426),
-        miyamoto_nagai(3.206184189e11, 5.894799616, 0.206637426),
+        discs(0.206637426, three),
         hernquist(5e9, 1.0),
         hernquist(1.8142e9, 0.0688867),
         nfw(5.5427e11, 15.626),

@@ -10,7 +10,10 @@ import numpy as np
 
 from streamgaps.physics.galaxy.components import BAR, SPIRALS, Component
 from streamgaps.physics.galaxy.lanes import (
+    AX,
+    AY,
     INWARD,
+    PER_R,
     SPARE_A,
     SPARE_B,
     SPARE_C,
@@ -30,6 +33,7 @@ from streamgaps.physics.numerics import single
 from streamgaps.physics.numerics.compiler import helper, inline
 from streamgaps.physics.numerics.single import Single, Singles
 from streamgaps.physics.numerics.units import G
+from streamgaps.physics.numerics.wide import inverse_root, widest_vectors
 
 ARMS_AT = 8.0  # kpc: where the arms' force and angle are given
 _GROWTH = 2.0  # turns, in which the bar grows
@@ -53,24 +57,24 @@ def bar(moment: float, radius: float, speed: float, angle: float, age: float) ->
 
 @helper
 def add_bar(numbers: Singles, time: float, lanes: Singles, stars: int) -> None:
+    widest_vectors()
     grown = min(max(1.0 + 2.0 * (time + numbers[5]) / numbers[6], -1.0), 1.0)
     depth = Single(numbers[1] * (0.5 + grown * (15.0 - grown**2 * (10.0 - 3.0 * grown**2)) / 16.0))
     cos, sin = _phasor(Single(_fraction(-(numbers[4] + numbers[3] * time) / math.pi)))
-    per_radius = numbers[2]
+    per_radius, radius = numbers[2], _ONE / numbers[2]
     for k in range(stars):
-        lanes[SPARE_A + k] = _ONE / (lanes[R + k] * per_radius)
-    for k in range(stars):
-        x, y, s = lanes[X + k], lanes[Y + k], lanes[R + k] * per_radius
-        per_s = lanes[SPARE_A + k]
+        x, y, per_r = lanes[X + k], lanes[Y + k], lanes[PER_R + k]
+        s, per_s = lanes[R + k] * per_radius, per_r * radius
         # Φ = depth × shape(s) × (x² − y²)/r², on the bar's own axes.
         shape = s * s * s - _TWO if s < _ONE else -per_s * per_s * per_s
         slope = Single(3.0) * (s * s * s if s < _ONE else -shape)  # by ln s
-        per_squared = (per_s * per_radius) * (per_s * per_radius)
+        per_squared = per_r * per_r
         along_x, along_y = x * cos + y * sin, x * sin - y * cos
         stretch = (x * along_x + y * along_y) * per_squared
         lanes[INWARD + k] += depth * per_squared * stretch * (slope - _TWO * shape)
         pull = -_TWO * depth * shape * per_squared
-        add_acceleration(lanes, k, pull * along_x, pull * along_y, Single(0.0))
+        lanes[AX + k] += pull * along_x
+        lanes[AY + k] += pull * along_y
 
 
 def spirals(
@@ -92,13 +96,15 @@ def spirals(
 @helper
 def add_spirals(numbers: Singles, time: float, lanes: Singles, stars: int) -> None:
     """Φ = −scale (R/D) exp(−(R − 8)/length) sech^B(u) cos γ, in the paper's letters."""
+    widest_vectors()
     scale, arms, winding = numbers[1], numbers[2], numbers[3]
     per_length, per_height, khr = numbers[6], numbers[7], numbers[8]
     turned = Single(_fraction(arms * ((numbers[5] + numbers[4] * time) / (2.0 * math.pi) - 0.5)))
     for k in range(stars):
         x, y = lanes[X + k], lanes[Y + k]
-        lanes[SPARE_C + k] = radius = np.sqrt(x * x + y * y + _AXIS)
-        lanes[_PER_R + k] = _ONE / radius
+        squared = _AXIS + x * x + y * y
+        lanes[_PER_R + k] = per_r = inverse_root(squared)
+        lanes[SPARE_C + k] = squared * per_r
     for k in range(stars):
         lanes[_COS + k] = single.log(lanes[SPARE_C + k] * Single(1.0 / ARMS_AT))
     for k in range(stars):

@@ -2,13 +2,12 @@
 
 import math
 
-import numpy as np
-
 from streamgaps.physics.galaxy.components import SATELLITE, Component
-from streamgaps.physics.galaxy.lanes import SPARE_A, X, Y, Z, add_acceleration
+from streamgaps.physics.galaxy.lanes import X, Y, Z, add_acceleration
 from streamgaps.physics.numerics.compiler import helper, inline
 from streamgaps.physics.numerics.single import Single, Singles
 from streamgaps.physics.numerics.units import Floats, G
+from streamgaps.physics.numerics.wide import inverse_root, widest_vectors
 
 _PATH = 5  # where its states begin, among its numbers
 _CENTRE = Single(1e-12)  # kpc²
@@ -36,6 +35,7 @@ def _coordinate(numbers: Singles, at: int, share: float) -> float:
 
 @helper
 def add_satellite(numbers: Singles, time: float, lanes: Singles, stars: int) -> None:
+    widest_vectors()
     gm, scale, place = numbers[1], numbers[2], -time / numbers[3]
     node = min(max(int(place), 0), int(numbers[4]) - 2)
     at, share = _PATH + 6 * node, place - node
@@ -45,14 +45,10 @@ def add_satellite(numbers: Singles, time: float, lanes: Singles, stars: int) -> 
     reflex = Single(gm / (distance * (distance + scale) * (distance + scale)))
     for k in range(stars):
         dx, dy, dz = x - lanes[X + k], y - lanes[Y + k], z - lanes[Z + k]
-        r = np.sqrt(dx * dx + dy * dy + dz * dz + _CENTRE)
-        lanes[SPARE_A + k] = gm / (r * (r + scale) * (r + scale))
-    for k in range(stars):
-        pull = lanes[SPARE_A + k]
+        squared = _CENTRE + dx * dx + dy * dy + dz * dz
+        per_r = inverse_root(squared)
+        beyond = squared * per_r + scale
+        pull = gm * per_r / (beyond * beyond)
         add_acceleration(
-            lanes,
-            k,
-            pull * (x - lanes[X + k]) - reflex * x,
-            pull * (y - lanes[Y + k]) - reflex * y,
-            pull * (z - lanes[Z + k]) - reflex * z,
+            lanes, k, pull * dx - reflex * x, pull * dy - reflex * y, pull * dz - reflex * z
         )

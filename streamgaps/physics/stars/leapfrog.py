@@ -1,6 +1,7 @@
 """Move stars through the Galaxy and past its moving bodies: drift, kick, drift.
 
-Stars go in blocks, each all the way to today, so that a block never leaves the cache.
+Stars go in blocks, each all the way to today, so that a block never leaves the cache. A block
+holds each position half a step ahead, where the next kick falls, so that two drifts make one.
 """
 
 import math
@@ -9,11 +10,12 @@ from typing import NamedTuple
 import numpy as np
 
 from streamgaps.physics.galaxy.field import Galaxy, accelerate, accelerations
-from streamgaps.physics.galaxy.lanes import AX, BLOCK, X0, X1, X, empty_lanes
+from streamgaps.physics.galaxy.lanes import AX, BLOCK, X0, X1, X, Y, Z, empty_lanes
 from streamgaps.physics.numerics.compiler import helper, inline, kernel
-from streamgaps.physics.numerics.single import Singles
+from streamgaps.physics.numerics.single import Single, Singles
 from streamgaps.physics.numerics.units import Floats, Integers
-from streamgaps.physics.numerics.vectors import cross, dot, norm
+from streamgaps.physics.numerics.vectors import cross, dot
+from streamgaps.physics.numerics.wide import aligned_zeros, inverse_root, widest_vectors
 from streamgaps.physics.stars.clock import Clock
 from streamgaps.physics.stars.pulls import Pulls, add_close_pull, add_distant_pull, joined
 
@@ -39,6 +41,7 @@ def advance(
 def orbit_until_today(galaxy: Galaxy, pulls: Pulls, clock: Clock, today: Floats) -> Floats:
     """The state at every tick of a body that ends at `today`, whatever it meets on the way."""
     moved = _moved(galaxy, pulls, clock, today[np.newaxis], np.zeros(1, np.int64), 1, True)
+    moved.history[0] = today  # exactly, though it has been half a step ahead and back
     return np.ascontiguousarray(moved.history[::-1, 0])
 
 
@@ -86,9 +89,8 @@ def _moved(
         np.zeros(len(state)),
         np.full((records, len(state), 6), np.nan),
     )
-    _advance(
-        galaxy, pulls, clock, tick, every, backwards, moved, np.zeros(7 * BLOCK), empty_lanes()
-    )
+    block = aligned_zeros(7 * BLOCK, float)
+    _advance(galaxy, pulls, clock, tick, every, backwards, moved, block, empty_lanes())
     return moved
 
 
@@ -104,36 +106,42 @@ def _advance(
     block: Floats,
     lanes: Singles,
 ) -> None:
+    widest_vectors()
+    step = -clock.step if backwards else clock.step
     for first in range(0, len(tick), BLOCK):
         size, released = min(BLOCK, len(tick) - first), 0
         for k in range(BLOCK):  # a lane that waits for its star follows the first one
-            _load(block, k, moved.state[first])
+            _load(block, lanes, k, step, moved.state[first])
         for now in range(tick[first], clock.steps + 1):
             while released < size and tick[first + released] <= now:
-                _load(block, released, moved.state[first + released])
+                _load(block, lanes, released, step, moved.state[first + released])
                 released += 1
             if every and now % every == 0:
                 for k in range(released):
-                    _store(block, k, moved.history[now // every, first + k])
+                    _store(block, k, step, moved.history[now // every, first + k])
             if now < clock.steps:
                 stars = released if size == 1 else -(-released // _WIDTH) * _WIDTH
                 _step(galaxy, pulls, clock, now, backwards, block, lanes, stars)
         for k in range(size):
-            _store(block, k, moved.state[first + k])
+            _store(block, k, step, moved.state[first + k])
             moved.angle[first + k] = block[_ANGLE + k]
 
 
 @inline
-def _load(block: Floats, star: int, state: Floats) -> None:
-    for row in range(6):
-        block[row * BLOCK + star] = state[row]
+def _load(block: Floats, lanes: Singles, star: int, step: float, state: Floats) -> None:
+    for axis in range(3):
+        k = axis * BLOCK + star
+        lanes[X + k] = block[k] = state[axis] + 0.5 * step * state[3 + axis]
+        block[_VELOCITY + k] = state[3 + axis]
     block[_ANGLE + star] = 0.0
 
 
 @inline
-def _store(block: Floats, star: int, state: Floats) -> None:
-    for row in range(6):
-        state[row] = block[row * BLOCK + star]
+def _store(block: Floats, star: int, step: float, state: Floats) -> None:
+    for axis in range(3):
+        k = axis * BLOCK + star
+        state[axis] = block[k] - 0.5 * step * block[_VELOCITY + k]
+        state[3 + axis] = block[_VELOCITY + k]
 
 
 @helper
@@ -147,10 +155,9 @@ def _step(
     lanes: Singles,
     stars: int,
 ) -> None:
+    widest_vectors()
     index = clock.steps - 1 - count if backwards else count
     step = -clock.step if backwards else clock.step
-    for axis in _AXES:
-        _to_middle(block[axis:], lanes[axis:], step, stars)
     accelerate(galaxy, (index + 0.5 - clock.steps) * clock.step, lanes, stars)
     ends_known = False
     for body in range(pulls.starts[index], pulls.starts[index + 1]):
@@ -160,36 +167,37 @@ def _step(
             ends_known = True
             add_close_pull(pulls.rows[body], pulls.tables, backwards, lanes, stars)
     for axis in _AXES:
-        _kick(block[axis:], lanes[axis:], step, stars)
+        _kick_and_drift(block[axis:], lanes[axis:], step, stars)
     if (count + 1) % _SPARSE == 0:
-        _turn(block, stars, _SPARSE * clock.step)
+        _turn(block, lanes, stars, _SPARSE * clock.step)
 
 
-@inline
-def _to_middle(block: Floats, lanes: Singles, step: float, stars: int) -> None:
-    for k in range(stars):
-        lanes[X + k] = block[k] + 0.5 * step * block[_VELOCITY + k]
-
-
-@inline
+@helper
 def _to_ends(block: Floats, lanes: Singles, step: float, stars: int) -> None:
+    widest_vectors()
     for k in range(stars):
-        lanes[X0 + k] = block[k]
-        lanes[X1 + k] = block[k] + step * (block[_VELOCITY + k] + 0.5 * step * lanes[AX + k])
+        lanes[X0 + k] = block[k] - 0.5 * step * block[_VELOCITY + k]
+        lanes[X1 + k] = block[k] + 0.5 * step * (block[_VELOCITY + k] + step * lanes[AX + k])
 
 
-@inline
-def _kick(block: Floats, lanes: Singles, step: float, stars: int) -> None:
-    """With both drifts."""
+@helper
+def _kick_and_drift(block: Floats, lanes: Singles, step: float, stars: int) -> None:
+    widest_vectors()
     for k in range(stars):
-        kick = step * lanes[AX + k]
-        block[k] += step * (block[_VELOCITY + k] + 0.5 * kick)
-        block[_VELOCITY + k] += kick
+        block[_VELOCITY + k] = velocity = block[_VELOCITY + k] + step * lanes[AX + k]
+        lanes[X + k] = block[k] = block[k] + step * velocity
 
 
-@inline
-def _turn(block: Floats, stars: int, duration: float) -> None:
+@helper
+def _turn(block: Floats, lanes: Singles, stars: int, duration: float) -> None:
+    widest_vectors()
     for k in range(stars):
-        position = block[k], block[BLOCK + k], block[2 * BLOCK + k]
-        velocity = block[3 * BLOCK + k], block[4 * BLOCK + k], block[5 * BLOCK + k]
-        block[_ANGLE + k] += duration * norm(cross(position, velocity)) / dot(position, position)
+        position = lanes[X + k], lanes[Y + k], lanes[Z + k]
+        velocity = (
+            Single(block[3 * BLOCK + k]),
+            Single(block[4 * BLOCK + k]),
+            Single(block[5 * BLOCK + k]),
+        )
+        momentum = cross(position, velocity)
+        squared = dot(momentum, momentum)
+        block[_ANGLE + k] += duration * (squared * inverse_root(squared) / dot(position, position))

@@ -13,6 +13,7 @@ import numpy as np
 from streamgaps.physics.galaxy.lanes import (
     SPARE_A,
     SPARE_B,
+    SPARE_C,
     X0,
     X1,
     Y0,
@@ -28,6 +29,7 @@ from streamgaps.physics.numerics.compiler import helper, inline
 from streamgaps.physics.numerics.single import Single, Singles
 from streamgaps.physics.numerics.units import Floats, Integers
 from streamgaps.physics.numerics.vectors import Vector, combined, dot, norm, scaled
+from streamgaps.physics.numerics.wide import inverse_root, inverse_root_cubed, widest_vectors
 
 # One body in one step: its position at both ends, G M, its Plummer radius squared and, for a halo
 # with an edge, that radius and the row of its table.
@@ -35,6 +37,7 @@ BEFORE, AFTER, STRENGTH, SOFTENING, EDGE, TABLE, PULL_SIZE = 0, 3, 6, 7, 8, 9, 1
 LEAST_SOFTENING = 1e-3  # kpc: what single precision can resolve of a point mass
 # Beyond this many steps' travel, forces at the steps' middles sum to the impulse within 0.5%.
 _DISTANT, _STARS_SPEED = 1.5, 300.0
+_LARGEST = np.iinfo(np.int32).max
 
 # A table holds the acceleration inside a halo, over that at its edge, evenly in √(r/R).
 _CELLS = 96
@@ -69,13 +72,20 @@ def joined(steps: int, parts: Sequence[Pulls]) -> Pulls:
 
 
 @inline
-def _mean_pull(start: Vector, end: Vector, softening: float) -> Vector:
-    """The mean of d/(d² + a²)^(3/2) along the line from d = `start` to `end`."""
-    first, last = np.sqrt(dot(start, start) + softening), np.sqrt(dot(end, end) + softening)
-    spread = first * last + dot(start, end) + softening
+def _mean_pull(start: Vector, end: Vector, softening: float, strength: float) -> Vector:
+    """The mean of `strength` d/(d² + a²)^(3/2) along the line from d = `start` to `end`."""
+    first, last = _softened(start, start, softening), _softened(end, end, softening)
+    per_first, per_last = inverse_root(first), inverse_root(last)
+    spread = (first * per_first) * (last * per_last) + _softened(start, end, softening)
     spread = spread if spread > softening else softening  # it is at least 2a², but for rounding
-    per_size = Single(1.0) / (first * last * spread)
-    return combined(last * per_size, start, first * per_size, end)
+    size = strength / spread
+    return combined(size * per_first, start, size * per_last, end)
+
+
+@inline
+def _softened(a: Vector, b: Vector, softening: float) -> float:
+    """In this order, it is three multiply-adds."""
+    return softening + a[0] * b[0] + a[1] * b[1] + a[2] * b[2]
 
 
 @inline
@@ -90,6 +100,7 @@ def _offsets(lanes: Singles, k: int, before: Vector, after: Vector) -> tuple[Vec
 @helper
 def add_distant_pull(row: Singles, tables: Floats, step: float, lanes: Singles, stars: int) -> bool:
     """Add the force at the middle of the step, unless some star is too close for that."""
+    widest_vectors()
     before = row[BEFORE], row[BEFORE + 1], row[BEFORE + 2]
     after = row[AFTER], row[AFTER + 1], row[AFTER + 2]
     x, y, z = combined(Single(0.5), before, Single(0.5), after)
@@ -97,23 +108,20 @@ def add_distant_pull(row: Singles, tables: Floats, step: float, lanes: Singles, 
     edge = row[EDGE]
     hollow = edge > 0.0 and tables[int(row[TABLE]), _CELLS] < 0.999  # its force jumps at the edge
     too_close = Single(max(_DISTANT * travel, edge + 0.5 * travel if hollow else 0.0) ** 2)
-    strength, softening, any_close = row[STRENGTH], row[SOFTENING], np.int32(0)
+    strength, softening = row[STRENGTH], row[SOFTENING]
+    least = np.int32(_LARGEST)  # positive numbers are in the order of their bits
     for k in range(stars):
         offset = x - lanes[X + k], y - lanes[Y + k], z - lanes[Z + k]
-        lanes[SPARE_A + k] = squared = dot(offset, offset) + softening
-        any_close = np.int32(any_close | np.int32(squared < too_close))
-    if any_close:
+        squared = _softened(offset, offset, softening)
+        lanes[SPARE_A + k], lanes[SPARE_B + k] = strength, squared
+        least = min(least, Single(squared).view(np.int32))
+    nearest = np.int32(least).view(Single)
+    if nearest < too_close:
         return False
-    any_inside = np.int32(0)
-    for k in range(stars):  # alone in its loop, the slow arithmetic of many stars overlaps
-        squared = lanes[SPARE_A + k]
-        lanes[SPARE_B + k] = r = np.sqrt(squared)
-        lanes[SPARE_A + k] = strength / (squared * r)
-        any_inside = np.int32(any_inside | np.int32(r < edge))
-    if any_inside:
+    if nearest < edge * edge:
         _keep_enclosed(tables[int(row[TABLE])], edge, lanes, stars)
     for k in range(stars):
-        pull = lanes[SPARE_A + k]
+        pull = lanes[SPARE_A + k] * inverse_root_cubed(lanes[SPARE_B + k])
         add_acceleration(
             lanes,
             k,
@@ -124,15 +132,16 @@ def add_distant_pull(row: Singles, tables: Floats, step: float, lanes: Singles, 
     return True
 
 
-@inline
+@helper
 def _keep_enclosed(table: Floats, edge: float, lanes: Singles, stars: int) -> None:
     """Scale each star's pull by the share of the mass that lies inside its distance."""
+    widest_vectors()
     per_edge = Single(1.0) / edge
     for k in range(stars):
-        r = lanes[SPARE_B + k] * per_edge
-        lanes[SPARE_B + k] = np.sqrt(r if r < Single(1.0) else Single(1.0))
+        r = lanes[SPARE_B + k] * inverse_root(lanes[SPARE_B + k]) * per_edge
+        lanes[SPARE_C + k] = r * inverse_root(r)
     for k in range(stars):
-        root = lanes[SPARE_B + k]
+        root = lanes[SPARE_C + k]
         if root < Single(1.0):
             lanes[SPARE_A + k] *= Single(_looked_up(table, root)) * (root * root) * (root * root)
 
@@ -148,6 +157,7 @@ def _looked_up(table: Floats, root: float) -> float:
 def add_close_pull(
     row: Singles, tables: Floats, backwards: bool, lanes: Singles, stars: int
 ) -> None:
+    widest_vectors()
     before = row[BEFORE], row[BEFORE + 1], row[BEFORE + 2]
     after = row[AFTER], row[AFTER + 1], row[AFTER + 2]
     if backwards:
@@ -156,7 +166,7 @@ def add_close_pull(
     if edge == 0.0:
         for k in range(stars):
             start, end = _offsets(lanes, k, before, after)
-            x, y, z = scaled(strength, _mean_pull(start, end, softening))
+            x, y, z = _mean_pull(start, end, softening, strength)
             add_acceleration(lanes, k, x, y, z)
         return
 
@@ -167,7 +177,7 @@ def add_close_pull(
         first, last = dot(start, start), dot(end, end)
         length_squared = first + last - Single(2.0) * dot(start, end)
         inside = (first if first < last else last) - Single(0.25) * length_squared < edge * edge
-        x, y, z = scaled(Single(0.0) if inside else strength, _mean_pull(start, end, softening))
+        x, y, z = _mean_pull(start, end, softening, Single(0.0) if inside else strength)
         add_acceleration(lanes, k, x, y, z)
         lanes[SPARE_A + k] = Single(1.0) if inside else Single(0.0)
         any_inside = np.int32(any_inside | np.int32(inside))
@@ -200,13 +210,13 @@ def _through(start: Vector, end: Vector, table: Floats) -> Vector:
     half_chord = math.sqrt(max(1.0 - miss_squared, 0.0) / length_squared)
     enters, leaves = max(closest - half_chord, 0.0), min(closest + half_chord, 1.0)
     if enters >= leaves:
-        return _mean_pull(start, end, 0.0)
+        return _mean_pull(start, end, 0.0, 1.0)
     total = (0.0, 0.0, 0.0)
     if enters > 0.0:
-        total = scaled(enters, _mean_pull(start, combined(1.0, start, enters, path), 0.0))
+        total = _mean_pull(start, combined(1.0, start, enters, path), 0.0, enters)
     if leaves < 1.0:
-        beyond = _mean_pull(combined(1.0, start, leaves, path), end, 0.0)
-        total = combined(1.0, total, 1.0 - leaves, beyond)
+        beyond = _mean_pull(combined(1.0, start, leaves, path), end, 0.0, 1.0 - leaves)
+        total = combined(1.0, total, 1.0, beyond)
     nearest = combined(1.0, start, min(max(closest, enters), leaves), path)
     chord = leaves - enters
     pieces = 1 + int(3.0 * chord * math.sqrt(length_squared / max(dot(nearest, nearest), 1e-6)))
