@@ -22,7 +22,8 @@ from streamgaps.physics.galaxy.lanes import BLOCK, empty_lanes
 from streamgaps.physics.numerics import compiler
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats
 from streamgaps.physics.stars import leapfrog
-from streamgaps.physics.stars.bodies import Passages, on_orbits, plummer_spheres
+from streamgaps.physics.stars.bodies import on_orbits, plummer_spheres
+from streamgaps.physics.stars.passages import in_ticks
 from streamgaps.physics.stars.pulls import Pulls, joined
 from streamgaps.populations.settings import Subhalos
 from streamgaps.simulating.realisation import Draw, StreamModel, Surroundings
@@ -72,14 +73,7 @@ def gala() -> None:
     found, mass, radius = found[chosen], mass[chosen], radius[chosen]
 
     def pulls(clock: Any) -> Pulls:
-        ticks = clock.per_epoch
-        passages = Passages(
-            found["state"].copy(),
-            ticks * found["epoch"],
-            1.0 * ticks * found["span"],
-            ticks * found["near"],
-        )
-        return on_orbits(galaxy, clock, passages, plummer_spheres(mass, radius))
+        return on_orbits(galaxy, clock, in_ticks(found, clock), plummer_spheres(mass, radius))
 
     # gala's N-body run cannot release stars, so its stars all start with the progenitor.
     start = leapfrog.orbit_until_today(galaxy, pulls(clock), clock, today)[0]
@@ -177,7 +171,7 @@ def assembly() -> None:
     ]
     calls = len(re.findall(r"\$(?:log|exp|pow|sqrt)f?\b", text))
     row(
-        "instructions on eight stars at once, in the integrator (x86)",
+        "instructions on 8 or 16 stars at once, in the integrator (x86)",
         "{} multiply-adds, {} roots, {} divisions".format(*counts),
         f"{calls} calls to the C library's mathematics",
     )

@@ -10,7 +10,7 @@ from streamgaps.files.disk import find_shipped
 from streamgaps.files.settings import read_toml
 from streamgaps.files.tables.reading import Column, read_columns
 from streamgaps.physics.halos import profiles
-from streamgaps.physics.halos.profiles import PROFILES, Profile, SizeRules
+from streamgaps.physics.halos.profiles import PROFILES, Profile
 from streamgaps.physics.numerics.units import Floats
 from streamgaps.physics.stars.bodies import Shapes, shapes_of
 from streamgaps.populations.model import Model
@@ -130,9 +130,7 @@ def _shapes(kind: str, columns: profiles.Halos) -> Shapes:
         inside = (_HERNQUIST_EDGE / (1.0 + _HERNQUIST_EDGE)) ** 2
         halos = {"mass": inside * mass, "edge": _HERNQUIST_EDGE * scale}
         return shapes_of(Profile(radius="edge", enclosed=_hernquist), halos)
-    model = Model()
-    rules = SizeRules(*(getattr(model, name) for name in SizeRules._fields))
-    usual = profiles.with_sizes({"mass": mass}, rules)["plummer_radius"]
+    usual = profiles.with_sizes({"mass": mass}, Model().size_rules)["plummer_radius"]
     sizes = dict.fromkeys(("nfw_radius", "bound_radius", "table_end"), edge)
     sizes["plummer_radius"] = np.where(np.isnan(scale), usual, scale)
     return shapes_of(PROFILES[kind], {**columns, **sizes})

@@ -15,6 +15,7 @@ from streamgaps.files.settings import (
     Speed,
     in_unit,
 )
+from streamgaps.physics.halos.profiles import SizeRules
 
 
 class Model(Settings):
@@ -33,6 +34,10 @@ class Model(Settings):
         if self.minimum_mass >= self.maximum_mass:
             raise ValueError("minimum_mass is not below maximum_mass. Lower it.")
         return self
+
+    @property
+    def size_rules(self) -> SizeRules:
+        return SizeRules(*(getattr(self, name) for name in SizeRules._fields))
 
 
 class Erkal16(Settings):

@@ -11,11 +11,11 @@ from streamgaps.dark_matter.parsing import parse_models
 from streamgaps.dark_matter.plugins import Plugin
 from streamgaps.physics.galaxy.field import Galaxy
 from streamgaps.physics.halos import profiles
-from streamgaps.physics.halos.profiles import Halos, SizeRules
+from streamgaps.physics.halos.profiles import Halos
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, Floats, Records
-from streamgaps.physics.stars.bodies import Passages, Shapes, on_orbits, shapes_of
+from streamgaps.physics.stars.bodies import Shapes, on_orbits, shapes_of
 from streamgaps.physics.stars.leapfrog import orbit_until_today
-from streamgaps.physics.stars.passages import Rules
+from streamgaps.physics.stars.passages import Rules, in_ticks
 from streamgaps.physics.stars.pulls import Pulls, joined
 from streamgaps.physics.stars.spine import Spine
 from streamgaps.recipe.shapes import possible_profiles, shapes_for
@@ -142,19 +142,12 @@ class StreamModel:
         return Surroundings(galaxy, pulls), every[np.argsort(-every["lookback"], kind="stable")]
 
     def _pulls(self, galaxy: Galaxy, met: Met, shapes: Shapes) -> Pulls:
-        found, ticks = met.passages, self.clock.per_epoch
-        passages = Passages(
-            found["state"].copy(),
-            ticks * found["epoch"],
-            1.0 * ticks * found["span"],
-            ticks * found["near"],
-        )
-        return on_orbits(galaxy, self.clock, passages, shapes)
+        return on_orbits(galaxy, self.clock, in_ticks(met.passages, self.clock), shapes)
 
 
 def _shapes(profile: profiles.Profile, halos: Halos, pool: Pool) -> Shapes:
-    rules = SizeRules(*(getattr(pool.model, name) for name in SizeRules._fields))
-    return shapes_of(profile, profiles.prepared(profile, profiles.with_sizes(halos, rules)))
+    sized = profiles.with_sizes(halos, pool.model.size_rules)
+    return shapes_of(profile, profiles.prepared(profile, sized))
 
 
 def _described(met: Met, shapes: Shapes, nodes: int) -> Records:

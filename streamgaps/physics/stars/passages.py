@@ -26,8 +26,8 @@ from streamgaps.physics.numerics.vectors import (
     scaled,
     vector_at,
 )
-from streamgaps.physics.stars.bodies import leap
-from streamgaps.physics.stars.clock import EPOCH
+from streamgaps.physics.stars.bodies import Passages, leap
+from streamgaps.physics.stars.clock import EPOCH, Clock
 from streamgaps.physics.stars.spine import Spine, nearest, state_at
 
 _EPOCH = EPOCH * KPC_PER_KMS_GYR
@@ -77,6 +77,17 @@ def find_passages(
         if count < room:
             return found[:count]
         room *= 8
+
+
+def in_ticks(found: Records, clock: Clock) -> Passages:
+    """What `find_passages` gave in epochs."""
+    ticks = clock.per_epoch
+    return Passages(
+        found["state"].copy(),
+        ticks * found["epoch"],
+        1.0 * ticks * found["span"],
+        ticks * found["near"],
+    )
 
 
 @helper
