@@ -1,12 +1,16 @@
 """Clouds, clusters, dwarfs and a user's own, against brute force and against their tables."""
 
+import functools
+
 import numpy as np
 import pytest
 from scipy.integrate import solve_ivp
 
 from streamgaps.physics.galaxy.field import accelerations
 from streamgaps.physics.numerics.units import KPC_PER_KMS_GYR, G
+from streamgaps.physics.stars import nearby
 from streamgaps.physics.stars.bodies import along_paths, plummer_spheres
+from streamgaps.physics.stars.clouds import Clouds, circling
 from streamgaps.physics.stars.leapfrog import orbit_until_today, rewind
 from streamgaps.physics.stars.pulls import BEFORE, STRENGTH
 from streamgaps.populations.baryons.bodies import known
@@ -84,6 +88,31 @@ def test_lasting_clouds_pull_as_if_all_acted_in_every_step(cloud_table):
     clouds = {"table": cloud_table, "lifetime": 1000, "mass_factor": 1}
     ours = around(model, perturbers="clouds", clouds=clouds)
     assert error_of_shifts(model, ours, Surroundings(model.galaxy, every)) < 0.1
+
+
+@pytest.mark.parametrize("velocity", [[30, -190, 110], [30, 190, 10], [60, -15, 220]])
+def test_no_cloud_within_reach_is_passed_over(velocity):
+    model, random = model_of(LOW | {"velocity": velocity}), np.random.default_rng(5)
+    clock, spine = model.clock, model.outline.spine(*model.alone)
+    radius, height = np.sort(random.uniform(3, 12, 2000)), random.normal(0, 0.3, 2000)
+    azimuth, reach = random.uniform(0, 2 * np.pi, 2000), random.uniform(0.05, 1, 2000)
+    speed, always = np.full(2000, 220.0), np.tile([-np.inf, np.inf], (2000, 1))
+    ago = np.arange(clock.epochs, -1, -1) * clock.per_epoch * clock.step
+    angle = azimuth + np.outer(ago, speed / radius)
+    cos, sin, flat = np.cos(angle), np.sin(angle), np.zeros_like(angle)
+    states = np.dstack([radius * cos, radius * sin, height + flat, speed * sin, -speed * cos, flat])
+    lasting = Clouds(radius, height, azimuth, speed, 1, 1e9, DRAW.key())
+    shapes = plummer_spheres(np.ones(2000), np.ones(2000))
+    ours, every = (
+        nearby.pulls_near(search, clock, spine, shapes, reach, 2.0)
+        for search in (
+            functools.partial(circling, lasting),
+            functools.partial(nearby.orbiting, states, always),
+        )
+    )
+    assert len(every.rows) > 1000
+    np.testing.assert_array_equal(ours.starts, every.starts)
+    np.testing.assert_allclose(ours.rows, every.rows, rtol=1e-5)
 
 
 @pytest.mark.parametrize("lifetime", [0.003, 0.025])
