@@ -3,12 +3,14 @@
 import math
 
 
-def with_error(value: float, error: float, sign: str = " ± ") -> str:
-    """A value and its error, rounded to two digits of the error.
+def with_error(value: float | None, error: float | None, sign: str = " ± ") -> str:
+    """A value and its error, rounded to two digits of the error. None is not known yet.
 
     >>> with_error(0.35498, 0.0387), with_error(1234.5, 120.0), with_error(0.0, 0.0)
     ('0.355 ± 0.039', '1234 ± 120', '0')
     """
+    if value is None or error is None:
+        return "–"
     if not error > 0:
         return f"{value:.3g}"
     places = min(max(1 - math.floor(math.log10(error)), 0), 8)

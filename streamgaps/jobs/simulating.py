@@ -175,8 +175,8 @@ class SimulationWork(Work):
         count, error = (
             np.concatenate([found[name].swapaxes(0, 1), [found[false]]]) for name, false in names
         )
-        # Until the first twin is in, its row reads 0 ± 1.
-        return np.nan_to_num(count), np.nan_to_num(error, nan=1.0)
+        # The false gaps have no figure until the first twin is in.
+        return np.ma.masked_invalid(count), np.ma.masked_invalid(error)
 
     def second_pass(self, connect: Callable[[], Connection], done: Ledger, folder: Path) -> None:
         kept, extent = self._store(folder), done.extent

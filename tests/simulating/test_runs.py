@@ -14,7 +14,12 @@ import zarr
 import streamgaps
 from streamgaps import InputError, InputWarning
 from streamgaps.jobs.kinds import work_for
+from streamgaps.jobs.simulating import SimulationWork, prepare
 from streamgaps.report import simulation_charts
+from streamgaps.running.ledger import Block, Ledger
+from streamgaps.running.monitor import Monitor
+from streamgaps.running.status import Status
+from streamgaps.running.tally import Sums
 from streamgaps.simulating import graph, results
 from tests.processes import start, status, wait_until
 from tests.simulating.conftest import SMALL, TINY
@@ -198,6 +203,20 @@ def test_the_report_and_the_other_commands(copied, cli, expected, monkeypatch):
     assert "results of `simulate`" in cli("compare", copied, copied / "counts.csv").err
     with pytest.raises(InputError, match="results of `simulate`"):
         streamgaps.forecast(expected)
+
+
+def test_status_has_no_false_gaps_until_a_twin_is_in(tmp_path, cli):
+    job, supply = prepare(None, TINY)
+    work, sums, pool = SimulationWork(job, supply), Sums(), supply.reader(supply.pool_of(0))()
+    monitor = Monitor(work, sums, Status(phase="stopped"), tmp_path)
+    for rotation, figures in ((1, 0), (0, 2)):  # only the even one has twins
+        block = Block(range(1), range(rotation, rotation + 1))
+        sums.add(Ledger([block]), work.receive(block, graph.simulate(pool, job, block), None))
+        monitor.count()
+        monitor.write()
+        cold, false = cli("status", tmp_path).out.split("so far")[1].split("false gaps")
+        assert (cold.count("±"), false.count("±"), false.count("–")) == (2, figures, 2 - figures)
+        assert "NaN" not in (tmp_path / "status.json").read_text()
 
 
 @pytest.mark.parametrize("name", ["realisations.zarr/notes.txt", "figures/spectra.csv"])
