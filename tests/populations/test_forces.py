@@ -3,7 +3,7 @@ import pytest
 from scipy.optimize import brentq
 
 from streamgaps.physics.assembly import disc, forces, heating, paths
-from streamgaps.physics.assembly.lanes import WIDTH
+from streamgaps.physics.assembly.lanes import LANE_TYPE, WIDTH
 from streamgaps.physics.numerics.compiler import kernel
 from streamgaps.populations.semi_analytic.physics import physics
 from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
@@ -80,8 +80,9 @@ def test_a_kernel_gives_each_lane_what_python_gives_it():
         for one in (HALO, halo_of(7e11, 25.0, 250.0, 5e10))
     )
     host[forces.HOST_HEAT, ::2] = 0.01
-    together, alone = np.zeros((2, forces.RATES_SIZE, WIDTH))
-    kernel(forces.rates)(state, halo, host, with_disc, together)
+    together, alone = (np.zeros((forces.RATES_SIZE, WIDTH), kind) for kind in (LANE_TYPE, float))
+    lanes = (one.astype(LANE_TYPE) for one in (state, halo, host))
+    kernel(forces.rates)(*lanes, with_disc, together)
     for k in range(WIDTH):
         forces.rates(state[:, k], halo[:, k], host[:, k], with_disc, alone[:, k])
     np.testing.assert_allclose(together, alone, rtol=1e-4, atol=1e-5)

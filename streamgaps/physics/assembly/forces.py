@@ -96,7 +96,7 @@ def rates(state: Floats, halo: Floats, host: Floats, rules: OrbitRules, change: 
     dark = density = squeeze * slope
     if rules.disc:  # an exponential one, with each ring spread over its sphere
         y, whole = r_squared * per_r / load(host, DISC_RADIUS), gravity * load(host, DISC_MASS)
-        fading = math.exp(max(-y, -100.0))
+        fading = math.exp(max(-y, -40.0))
         squeeze += whole * (1.0 - (1.0 + y) * fading)
         density += whole * y * y * fading
 

@@ -39,7 +39,7 @@ def packed(*columns: Floats) -> Table:
 @inline
 def place_on(grid: Grid, value: float) -> Place:
     """Held to the grid's ends, even for NaN, so that a table is never read out of bounds."""
-    inside = min(grid.last - 1e-6, max(1.0 * grid.first, octaves(value)))
+    inside = min(grid.last - 1e-4, max(1.0 * grid.first, octaves(value)))
     position = (inside - grid.first) * grid.per_octave
     cell = math.floor(position)
     return cell, position - cell

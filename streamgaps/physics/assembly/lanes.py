@@ -2,7 +2,8 @@
 
 In a kernel, `load` gives such a number. Arithmetic, `min`, `max`, `abs`, `math.sqrt`, `math.exp`
 and `math.floor` then act on every lane, so one function serves lanes, floats and Python alike.
-Lanes never mix, so a subhalo's result does not depend on its neighbours.
+Lanes never mix, so a subhalo's result does not depend on its neighbours. They are single precision,
+as the tables of forces are, which is far finer than a step's own error.
 """
 
 import functools
@@ -11,6 +12,7 @@ import operator
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
@@ -18,15 +20,15 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from streamgaps.physics.numerics.units import Floats
 
-WIDTH = 8
-_REAL, _INT, _LONG = ir.DoubleType(), ir.IntType(32), ir.IntType(64)
+WIDTH, LANE_TYPE = 8, np.float32
+_REAL, _INT, _LONG = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(_REAL, WIDTH)
 _FUSED = ("contract",)
-_FRACTION_BITS, _BIAS = 52, 1023
+_FRACTION_BITS, _BIAS = 23, 127
 
 
 def load(rows: Floats, row: int) -> float:
-    """In a kernel, a row of a (rows, WIDTH) array."""
+    """In a kernel, a row of a (rows, WIDTH) array of LANE_TYPE."""
     return float(rows[row])
 
 
@@ -68,14 +70,14 @@ def _spread(context: Any, builder: Any, value: Any, kind: Any) -> Any:
     if isinstance(kind, _Lanes):
         return value
     first = builder.insert_element(
-        _VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float64), _INT(0)
+        _VECTOR(ir.Undefined), context.cast(builder, value, kind, types.float32), _INT(0)
     )
     return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)(None))
 
 
 def _llvm(name: str) -> Callable[[Any, Any], Any]:
     def call(builder: Any, value: Any) -> Any:
-        signature, full = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{WIDTH}f64"
+        signature, full = ir.FunctionType(_VECTOR, [_VECTOR]), f"llvm.{name}.v{WIDTH}f32"
         return builder.call(
             cgutils.get_or_insert_function(builder.module, signature, full), [value]
         )
@@ -84,23 +86,24 @@ def _llvm(name: str) -> Callable[[Any, Any], Any]:
 
 
 def _exp(builder: Any, x: Any) -> Any:
-    """Good to 1e-9, for |x| under 700."""
+    """Good to rounding, for |x| under 80."""
     doublings = builder.fmul(x, _constant(x, 1.0 / math.log(2.0)))
     whole = _llvm("rint")(builder, doublings)
     rest, total = builder.fsub(doublings, whole), _constant(x, 0.0)
-    for k in reversed(range(9)):
+    for k in reversed(range(7)):
         term = _constant(x, math.log(2.0) ** k / math.factorial(k))
         total = builder.fadd(builder.fmul(total, rest, flags=_FUSED), term, flags=_FUSED)
     power = builder.fptosi(builder.fadd(whole, _constant(x, _BIAS)), _like(x, _INT))
-    bits = builder.shl(builder.zext(power, _like(x, _LONG)), _constant(x, _FRACTION_BITS, _LONG))
+    bits = builder.shl(power, _constant(x, _FRACTION_BITS, _INT))
     return builder.fmul(total, builder.bitcast(bits, x.type))
 
 
 def _octaves(builder: Any, x: Any) -> Any:
-    upper = builder.lshr(builder.bitcast(x, _like(x, _LONG)), _constant(x, 32, _LONG))
-    number = builder.sitofp(builder.trunc(upper, _like(x, _INT)), x.type)
-    scaled = builder.fmul(number, _constant(x, 2.0 ** (32 - _FRACTION_BITS)), flags=_FUSED)
-    return builder.fsub(scaled, _constant(x, _BIAS), flags=_FUSED)
+    if x.type == ir.DoubleType():
+        return builder.fpext(_octaves(builder, builder.fptrunc(x, _REAL)), x.type)
+    bits = builder.bitcast(x, _like(x, _INT))
+    number = builder.sitofp(builder.sub(bits, _constant(x, _BIAS << _FRACTION_BITS, _INT)), x.type)
+    return builder.fmul(number, _constant(x, 2.0**-_FRACTION_BITS))
 
 
 def _choose(comparison: str, builder: Any, a: Any, b: Any) -> Any:
@@ -166,13 +169,13 @@ def _row(context: Any, builder: Any, signature: Any, values: Any) -> Any:
 
 @lower_builtin(load, types.Array, types.Integer)
 def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    return builder.load(_row(context, builder, signature, values), align=8)
+    return builder.load(_row(context, builder, signature, values), align=4)
 
 
 @lower_builtin(store, types.Array, types.Integer, types.Any)
 def _store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     value = _spread(context, builder, values[2], signature.args[2])
-    builder.store(value, _row(context, builder, signature, values), align=8)
+    builder.store(value, _row(context, builder, signature, values), align=4)
     return context.get_dummy_value()
 
 
@@ -184,14 +187,15 @@ def _take(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     if kind != _Lanes():
         first = builder.gep(start, [context.cast(builder, index, kind, types.int64)])
         pair = [builder.load(builder.gep(first, [_INT(k)])) for k in range(2)]
+        pair = [builder.fpext(one, ir.DoubleType()) for one in pair]
     else:
-        index, words = builder.fptosi(index, _like(index, _INT)), _VECTOR(ir.Undefined)
+        index = builder.fptosi(index, _like(index, _INT))
+        words = _like(index, ir.DoubleType())(ir.Undefined)
         for lane in map(_INT, range(WIDTH)):
             first = builder.gep(start, [builder.extract_element(index, lane)])
-            word = builder.load(builder.bitcast(first, _REAL.as_pointer()), align=4)
+            word = builder.load(builder.bitcast(first, ir.DoubleType().as_pointer()), align=4)
             words = builder.insert_element(words, word, lane)
-        floats = builder.bitcast(words, ir.VectorType(ir.FloatType(), 2 * WIDTH))
+        floats = builder.bitcast(words, ir.VectorType(_REAL, 2 * WIDTH))
         alternate = [ir.VectorType(_INT, WIDTH)([*range(k, 2 * WIDTH, 2)]) for k in range(2)]
         pair = [builder.shuffle_vector(floats, floats, places) for places in alternate]
-    wide = [builder.fpext(one, _like(one, _REAL)) for one in pair]
-    return context.make_tuple(builder, signature.return_type, wide)
+    return context.make_tuple(builder, signature.return_type, pair)

@@ -23,7 +23,7 @@ from streamgaps.physics.assembly.forces import (
     rates,
 )
 from streamgaps.physics.assembly.heating import shell_holding
-from streamgaps.physics.assembly.lanes import WIDTH, load, store
+from streamgaps.physics.assembly.lanes import LANE_TYPE, WIDTH, load, store
 from streamgaps.physics.assembly.paths import (
     ENDED,
     ENDLESS,
@@ -71,9 +71,9 @@ class Bench(NamedTuple):
 
 def new_bench() -> Bench:
     lanes, trails = np.zeros(WIDTH, _LANE), np.empty((WIDTH, MOST_STEPS, STEP_SIZE))
-    state, trial = np.ones((2, STATE_SIZE, WIDTH))
-    halo, midway, host = np.ones((3, HALO_SIZE, WIDTH))
-    slopes, notes = np.ones((4, RATES_SIZE, WIDTH)), np.zeros((2, WIDTH))
+    state, trial = np.ones((2, STATE_SIZE, WIDTH), LANE_TYPE)
+    halo, midway, host = np.ones((3, HALO_SIZE, WIDTH), LANE_TYPE)
+    slopes, notes = np.ones((4, RATES_SIZE, WIDTH), LANE_TYPE), np.zeros((2, WIDTH), LANE_TYPE)
     return Bench(lanes, trails, state, trial, slopes, halo, midway, host, notes)
 
 
