@@ -89,11 +89,15 @@ def honesty(population: list[str]) -> None:
 
 
 def coverage() -> None:
-    seeds = [_counts(trees=64, rotations=48, seed=seed, **ONE) for seed in range(40)]
-    runs = xr.concat([one[["count", "error"]] for one in seeds], "seed")
-    missed = abs(runs["count"] - runs["count"].mean()) * np.sqrt(40 / 39)
+    """Runs of half the default size. Each is part of the mean that it is set beside."""
+    seeds = range(100)
+    runs = [_counts(trees=200, seed=seed, profile="truncated") for seed in seeds]
+    count, error = (xr.concat([one[name] for one in runs], "seed") for name in ("count", "error"))
+    covered = abs(count - count.mean("seed")) / np.sqrt(1 - 1 / len(seeds)) <= error
+    common = count.mean("seed") > 3 * error.mean("seed")
+    pal5 = covered.sel(measure=ONE["measure"], threshold=ONE["threshold"])
     row(
         "`error` covers the long-run count, under the roulette",
-        f"{float((missed <= runs['error']).mean()):.0%}",
-        "40 seeds of 64 trees; ±7%",
+        f"{float(covered.where(common).mean()):.0%} in the {int(common.sum())} cells above 3σ",
+        f"{float(pal5.mean()):.0%} for the headline; {len(seeds)} seeds of 200 trees; ±5%",
     )

@@ -36,15 +36,16 @@ def tree_cost() -> None:
     _, population = prepare(None, {})
     every = range(len(population.header.lookback))
     population.reader(range(1), every)()
-    costs = [seconds(population.reader(range(tree, tree + 1), every)) for tree in range(20)]
-    row("growing one tree for Pal 5", spread(costs, " CPU-s"))
+    pieces = (range(first, first + 20) for first in range(0, 400, 20))
+    costs = [1e3 * seconds(population.reader(trees, every)) / len(trees) for trees in pieces]
+    row("growing one tree for Pal 5", spread(costs, " ms"), "20 at a time")
 
 
 def profile() -> None:
     with local_client(2, processes=False) as client:
         streamgaps.run(trees=2, client=client)
         with kernel_times() as spent:
-            total = seconds(lambda: streamgaps.run(trees=160, client=client))
+            total = seconds(lambda: streamgaps.run(trees=1600, client=client))
     shares = ", ".join(
         f"`{name}` {cost / total:.0%}"
         for name, cost in sorted(spent.items(), key=lambda item: -item[1])[:6]
@@ -68,19 +69,19 @@ def scaling(folder: Path) -> None:
             "--out",
             folder / f"{trees}-{workers}",
         )
-        for trees, workers in ((24, 2), (240, 2), (24, 1), (240, 1))
+        for trees, workers in ((400, 2), (4000, 2), (400, 1), (4000, 1))
     }
     small, large, small_alone, alone = runs.values()
     speed_up = (alone.wall - small_alone.wall) / (large.wall - small.wall)
     row(
         "two workers over one",
         f"{speed_up:.2f}×",
-        f"from 24 trees to 240; with start-up, {alone.wall / large.wall:.2f}× at 240",
+        f"from 400 trees to 4,000; with start-up, {alone.wall / large.wall:.2f}× at 4,000",
     )
     row(
         "ten times the trees",
         f"{large.wall / small.wall:.1f}× the time, {large.memory / small.memory:.2f}× the memory",
-        "240 trees over 24",
+        "4,000 trees over 400",
     )
 
 

@@ -10,9 +10,9 @@ import streamgaps
 from streamgaps.jobs.ring import prepare
 
 Estimate = tuple[xr.DataArray, xr.DataArray]  # a value and its error
-# Each group of hosts is as large as Galacticus's sample.
-MANY = {"trees": 960, "tree_groups": 40, "rotations": 50}
-PAIRED = {"trees": 256, "rotations": 100, "profile": "truncated"}
+MANY = {"trees": 9600, "tree_groups": 960}
+PLAIN = {"roulette": False}
+PAIRED = {"trees": 1600, "rotations": 100, "profile": "truncated"}
 
 
 def counted(**settings: Any) -> xr.Dataset:

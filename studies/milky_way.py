@@ -19,7 +19,7 @@ CONVERGED = 0.05
 def hosts() -> None:
     runs = {"default": counted(**MANY)}
     for name, changes in HOSTS.items():
-        runs[name] = counted(trees=384, rotations=50, profile="truncated", semi_analytic=changes)
+        runs[name] = counted(trees=1920, profile="truncated", semi_analytic=changes)
     rows = []
     for name, run in runs.items():
         cells = (run.sel(profile="truncated", measure=m, threshold=t) for m, t in CASES)
@@ -32,7 +32,7 @@ def hosts() -> None:
 def masses() -> None:
     """The kick cut falls with the masses, so that it does not end the counts in their place."""
     light = {"minimum_mass": 1e3, "kick_cut": 0.03}
-    run = counted(trees=192, rotations=25, profile=["truncated", "point"], model=light)
+    run = counted(trees=960, profile=["truncated", "point"], model=light)
     run, rows = run.squeeze("stream"), []
     decades = np.log10(run["mass_decade"].values).round().astype(int)
     for profile in run["profile"].values:

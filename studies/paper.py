@@ -28,7 +28,7 @@ PAPER = {
     "constant": [0.054, 0.081, 0.129, 0.309, 0.705, 1.169],
 }
 ROTATIONS = 100
-SIZE = {"trees": 256, "rotations": 50}
+SIZE = {"trees": 512, "rotations": 50}
 CONCENTRATIONS = {
     "default: no scatter, hosts of 11.1": {},
     "0.16 dex of scatter": {"concentration_scatter": 0.16},

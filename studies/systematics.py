@@ -15,7 +15,7 @@ RADII, AGE = [8.0, 13.0, 25.0, 50.0], 3.4
 RUN = {
     "streams": [{"name": f"{r:g} kpc", "radius": r, "length": 9, "age": AGE} for r in RADII],
     "profile": "truncated",
-    "trees": 192,
+    "trees": 1280,
     "rotations": 64,
 }
 CHOICES = {

@@ -3,8 +3,10 @@
 FOLDER holds Galacticus's runs in galacticus/, and their counts in reference/pal5_counts.csv.
 """
 
+import functools
 import sys
 import warnings
+from collections.abc import Callable
 from itertools import pairwise
 from pathlib import Path
 
@@ -21,11 +23,12 @@ from streamgaps.populations.dataset import columns_of, tracks_of
 from streamgaps.populations.semi_analytic.physics import physics
 from streamgaps.populations.semi_analytic.settings import Cosmology, SemiAnalytic
 from streamgaps.report.style import COLUMN_WIDTH, band, finish, styled
-from studies.hosts import MANY, PAIRED, Estimate, by_group, counted, grown, ratio
+from studies.hosts import MANY, PAIRED, PLAIN, Estimate, by_group, counted, grown, ratio
 from studies.pages import DOCS, fill, table
 from studies.replay import early_survival, late_arrivals, replayed
 
-LIKE_THE_FILES = {"snapshot_interval": 0.034, "roulette": False}
+LIKE_THE_FILES = PLAIN | {"snapshot_interval": 0.034}
+ITS_HOSTS = 24  # in Galacticus's sample
 CASES = [("initial", 0.5), ("initial", 0.9), ("sky", 0.1), ("refilled", 0.9)]
 HEADER = [f"`{measure}` at {threshold}" for measure, threshold in CASES]
 VARIANTS = {
@@ -170,7 +173,8 @@ def counts(reference: Path, ours: xr.Dataset, plain: xr.Dataset) -> None:
     rows = []
     for profile in ("point", "nfw", "truncated"):
         one = {"profile": profile, "measure": "sky", "threshold": 0.1}
-        sets, seen = by_group(plain).sel(one).values, theirs.sel(one)
+        groups, seen = by_group(plain).sel(one).values, theirs.sel(one)
+        sets = groups.reshape(plain.attrs["trees"] // ITS_HOSTS, -1).mean(axis=1)
         low, high = np.percentile(sets, [16, 84])
         rows.append(
             [
@@ -192,7 +196,7 @@ def early_arrivals(folder: Path) -> None:
     header = ["infall, Gyr after the Big Bang", *(f"{a:g} to {b:g}" for a, b in pairwise(edges))]
     fill("validation.md", "early", table(header, rows))
 
-    ours, universe = grown(192, {}), physics(SemiAnalytic(), Cosmology()).growth.background
+    ours, universe = grown(960, {}), physics(SemiAnalytic(), Cosmology()).growth.background
     density = (ours["infall_mass"] / (4 / 3 * np.pi * ours["virial_radius"] ** 3)).values
     infall = np.interp(density, universe.virial_density, universe.time)
     fewer = ours.assign(weight=ours["weight"] * (usual / short)[np.digitize(infall, edges) - 1])
@@ -222,26 +226,32 @@ def variants() -> None:
 
 
 def roulette(fast: xr.Dataset, plain: xr.Dataset) -> None:
-    value, error = ratio(by_group(fast), by_group(plain))
-    pulls = ((value - 1) / error).where(plain["count"] > 10 * plain["sampling_error"])
-    headline = {"profile": "truncated", "measure": "initial", "threshold": 0.5}
-    masses = (fast["mass_function"] / plain["mass_function"]).where(plain["mass_function"] > 1)
-    noise = fast["mass_function_error"] / plain["mass_function"]
-    worst = abs(masses - 1).argmax(...)
+    """The two have different seeds, so their errors are independent."""
+
+    def pulls(name: str, error: str) -> str:
+        sound = (plain[name] > 10 * plain[error]) & (fast[name] > 10 * fast[error])
+        found = ((fast[name] - plain[name]) / np.hypot(fast[error], plain[error])).where(sound)
+        rms, worst = np.sqrt((found**2).mean()).item(), abs(found).max().item()
+        return f"{found.count().item()} differ by {rms:.2f}σ rms, and {worst:.1f}σ at worst"
+
+    def both(describe: Callable[[xr.Dataset], str]) -> str:
+        return f"{describe(fast)} against {describe(plain)}"
+
+    case = {"profile": "truncated", "measure": "initial", "threshold": 0.5}
     rows = [
-        ["Pal 5's count", with_error(value.sel(headline).item(), error.sel(headline).item())],
         [
-            f"the {pulls.count().item()} counts that are sampled to 10%, in errors of each ratio",
-            f"rms {np.sqrt((pulls**2).mean()).item():.2f}σ, worst {abs(pulls).max().item():.1f}σ",
+            "Pal 5's count",
+            both(lambda one: with_error(*one[["count", "error"]].sel(case).to_array().values)),
         ],
-        [
-            f"the mass function today, in the worst of {masses.count().item()} bins",
-            with_error(masses[worst].item(), noise[worst].item()),
-        ],
+        ["all counts that are known to 10%", pulls("count", "error")],
+        ["their parts by decade of mass", pulls("count_by_mass", "count_by_mass_error")],
+        ["the bins of today's mass function", pulls("mass_function", "mass_function_error")],
     ]
-    scatter = [host_scatter(one, headline) for one in (fast, plain)]
-    rows.append(["the scatter between real hosts", "{} against {}".format(*scatter)])
-    fill("validation.md", "roulette", table(["", "roulette over plain"], rows))
+    for measure, threshold in CASES:
+        chosen = case | {"measure": measure, "threshold": threshold}
+        name = f"the scatter between real hosts, `{measure}` at {threshold}"
+        rows.append([name, both(functools.partial(host_scatter, case=chosen))])
+    fill("validation.md", "roulette", table(["", "the roulette against the plain"], rows))
 
 
 def host_scatter(results: xr.Dataset, case: dict) -> str:
@@ -262,7 +272,9 @@ if __name__ == "__main__":
     early_arrivals(runs / "replay")
     populations(runs / "today.hdf5", sorted(runs.glob("pal5_*.hdf5")))
     fast = counted(**MANY).squeeze("stream")
-    plain = counted(**MANY, semi_analytic={"roulette": False}).squeeze("stream")
+    plain = counted(trees=3840, tree_groups=960, rotations=48, seed=1, semi_analytic=PLAIN).squeeze(
+        "stream"
+    )
     counts(folder / "reference/pal5_counts.csv", fast, plain)
     roulette(fast, plain)
     variants()
