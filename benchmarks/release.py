@@ -17,8 +17,9 @@ from benchmarks.timing import Usage, command, row
 from benchmarks.whole_runs import HEADLINE, QUIET
 from streamgaps.recipe.ring import load_recipe
 
-# More groups than the usual 64, so that an error is itself better known.
-COUNT = [*HEADLINE, *QUIET, "--set", "tree_groups=256", "--workers", 1]
+COUNT = [*HEADLINE, *QUIET, "--workers", 2]
+# More than the usual 64, so that one stream's error is itself better known.
+MANY_GROUPS = ["--set", "tree_groups=256"]
 
 
 class _Run(NamedTuple):
@@ -57,8 +58,8 @@ def _compare(ours: _Run, before: _Run, start_up: float) -> None:
 
 def pal5(folder: Path, released: str) -> None:
     start_up = _start_up(folder, released)
-    ours = _run(folder / "pal5", "--precision", 0.01)
-    before = _run(folder / "pal5-before", "--precision", 0.02, python=released)
+    ours = _run(folder / "pal5", "--precision", 0.01, *MANY_GROUPS)
+    before = _run(folder / "pal5-before", "--precision", 0.02, *MANY_GROUPS, python=released)
     note = f"{ours.results['count'].item():.4f} gaps; {ours.summary}"
     row("Pal 5 to 1%, trees included", f"{ours.usage.cpu / 3600:.3f} CPU-hours", note)
     _compare(ours, before, start_up)

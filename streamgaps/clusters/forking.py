@@ -9,6 +9,8 @@ from multiprocessing import forkserver
 import dask.config
 from distributed.utils import get_mp_context
 
+from streamgaps.garbage import KEEP_FREED_MEMORY
+
 _METHOD = "distributed.worker.multiprocessing-method"
 
 
@@ -32,7 +34,8 @@ def forked_workers(modules: Sequence[str]) -> Iterator[None]:
 @contextlib.contextmanager
 def _workers_environment() -> Iterator[None]:
     """What Dask gives a new worker, and this process's own path: the server would search `.`."""
-    wanted = dask.config.get("distributed.nanny.pre-spawn-environ") | {
+    defaults = dask.config.get("distributed.nanny.pre-spawn-environ") | KEEP_FREED_MEMORY
+    wanted = {name: os.environ.get(name, value) for name, value in defaults.items()} | {
         "PYTHONPATH": os.pathsep.join(entry or "." for entry in sys.path),
         "PYTHONSAFEPATH": 1,
     }

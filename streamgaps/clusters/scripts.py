@@ -15,6 +15,7 @@ from streamgaps.clusters.queues import QUEUES, Queue
 from streamgaps.clusters.security import CERTIFICATE, KEY
 from streamgaps.clusters.site import Site, seconds
 from streamgaps.errors import InputError
+from streamgaps.garbage import KEEP_FREED_MEMORY
 from streamgaps.interrupts import uninterrupted
 
 LOGS, CREDENTIALS = "logs", ".credentials"
@@ -198,6 +199,7 @@ def _surroundings(site: Site, job_name: str, log: Path) -> dict[str, Any]:
             # PBS starts a job in the home folder, and hands over its output only at the end.
             f"exec >>{shlex.quote(str(log))} 2>&1",
             f"cd {shlex.quote(str(Path.cwd()))}",
+            *(f'export {name}="${{{name}:-{size}}}"' for name, size in KEEP_FREED_MEMORY.items()),
             *(configured(site, "job-script-prologue") or ()),
             *site.setup,
         ],

@@ -17,7 +17,7 @@ from streamgaps.running.ledger import Block
 from streamgaps.running.tally import Sums, Tally, fault_tally
 
 _MOST_GROWTH = 8  # in one step, so that a rough first estimate cannot overshoot far
-_SAFETY = 1.15  # on the variance, which is itself uncertain
+_SAFETY = 1.05  # on the variance, which is itself uncertain
 _FEWEST_TREES = 16  # for a scatter that can be trusted
 _NEGLIGIBLE = 0.3  # a sampling error this fraction of the rest adds under 5%
 _LONGEST_SEARCH = 1e7  # rotations of a tree, for a count that stays at zero

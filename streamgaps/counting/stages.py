@@ -150,7 +150,7 @@ def count(opened: Opened, job: Job) -> Tally:
 
 
 def _renumber(by_stream: list[Integers], rows: int) -> Integers:
-    """The rows that any stream refers to. Its indices are changed, in place, to point into those."""
+    """The rows that any stream refers to. Its indices are changed in place, to point to them."""
     used = np.zeros(rows, dtype=bool)
     for indices in by_stream:
         used[indices] = True

@@ -75,7 +75,7 @@ def recipe_flags(parser: argparse.ArgumentParser, *, counting: bool = True) -> N
     many(parser, "--dark-matter", "MODEL", summary, "dark_matter")
     many(parser, "--measure", "NAME", "initial, sky, refilled (default: all)")
     many(parser, "--threshold", "X", "densities below which there is a gap (default: 0.1 to 0.9)")
-    add("--rotations", metavar="N", help="rotations of each tree (default: 400)")
+    add("--rotations", metavar="N", help="rotations of each tree (default: 48 for our trees)")
     add("--sampling", metavar="HOW", help="weighted (default), or the paper's plain rotations")
     add("--precision", metavar="X", help="go on until the chosen count has this relative error")
     summary = "also list each encounter that opened a gap, as Parquet"

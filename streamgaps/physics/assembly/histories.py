@@ -24,9 +24,9 @@ from streamgaps.physics.numerics.randomness import Key, subkey, uniform
 from streamgaps.physics.numerics.units import Floats, Records
 
 # A branch is one halo's life up to its infall, when it has `mass` and `orbit` (position and
-# velocity about its parent). A root is its own parent, and its infall is today. It stands for `weight` halos, of which
-# `thinning` is the factor from its mass. `promise` and `lot` are the roulette's. `luck` holds
-# uniform draws: for the roulette, the lot and the concentration.
+# velocity about its parent). A root is its own parent, and its infall is today. It stands for
+# `weight` halos, of which `thinning` is the factor from its mass. `promise` and `lot` are the
+# roulette's. `luck` holds uniform draws: for the roulette, the lot and the concentration.
 BRANCH = np.dtype(
     [("key", np.uint64)]
     + [(name, np.int64) for name in ("root", "parent", "depth", "first_stage", "last_stage")]

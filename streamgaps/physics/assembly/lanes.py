@@ -20,7 +20,8 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from streamgaps.physics.numerics.units import Floats
 
-WIDTH, LANE_TYPE = 8, np.float32
+WIDTH = 8
+LANE_TYPE: Any = np.float32
 _REAL, _INT, _LONG = ir.FloatType(), ir.IntType(32), ir.IntType(64)
 _VECTOR = ir.VectorType(_REAL, WIDTH)
 _FUSED = ("contract",)
