@@ -24,11 +24,11 @@ MOCKS = 1024
 
 def cost() -> None:
     grid = {"model": "warm", "mass": np.geomspace(1, 30, 20).tolist(), "structure": False}
-    stored = streamgaps.open_population("semi-analytic", trees=6).compute()
+    stored = streamgaps.open_population("semi-analytic", trees=48).compute()
     for label, population in (("growing the trees", "semi-analytic"), ("trees in memory", stored)):
 
         def timed(models: object, population: object = population) -> float:
-            settings = {"population": population, "trees": 6, "chunks": {"trees": 3}}
+            settings = {"population": population, "trees": 48, "chunks": {"trees": 24}}
             lazy = streamgaps.predict(**settings, dark_matter=models)
             return seconds(lambda: lazy.compute(scheduler="sync"))
 
@@ -77,15 +77,17 @@ def sensitivity() -> list[list[str]]:
     models = ["cold", "warm:3"]
     models += [{"model": "warm", "mass": 3} | one for one in ({"fit": "subhalo"}, {"by": "bound"})]
     usual = {"dark_matter": models, "profile": "truncated", "measure": "initial", "threshold": 0.75}
-    usual |= {"trees": 256, "tree_groups": 256, "rotations": 200}
+    usual |= {"trees": 256, "tree_groups": 256, "rotations": 100}
+    plain, fewer = {"roulette": False}, {"subsampling_mass": 3e9}
+    usual |= {"semi_analytic": plain}
     rows = []
     for label, settings, least in (
         ("as usual", {}, 1),
-        ("three times fewer light subhalos kept", {"semi_analytic": {"subsampling_mass": 3e9}}, 1),
+        ("three times fewer light subhalos kept", {"semi_analytic": plain | fewer}, 1),
         ("above 10°, selected afterwards", {}, 10),
         ("above 10°, counted in the run", {"model": {"minimum_size": 10}}, 10),
     ):
-        results = streamgaps.run(**usual, **settings)
+        results = streamgaps.run(**usual | settings)
         seen = streamgaps.distribution(results, {"least_size": least}).squeeze()
         cold = seen.sel(dark_matter="cold")
         rows.append(

@@ -11,7 +11,7 @@ from streamgaps.dark_matter.parsing import model_name
 from streamgaps.dark_matter.plugins import Plugin
 from streamgaps.errors import InputError, suggestion, warn
 from streamgaps.files import revisions
-from streamgaps.physics.halos.profiles import INFALL_COLUMNS, SizeRules, columns_for
+from streamgaps.physics.halos.profiles import INFALL_COLUMNS, columns_for
 from streamgaps.physics.numerics.units import Ring
 from streamgaps.physics.ring.counting import DEPTH_BINS, EXACT_SLOTS
 from streamgaps.physics.ring.filters import Cuts
@@ -77,12 +77,7 @@ class Job:
 
         model = recipe.model
         self.cuts = Cuts(model.minimum_mass, model.maximum_mass, model.kick_cut)
-        self.size_rules = SizeRules(
-            model.plummer_radius,
-            model.plummer_mass,
-            model.plummer_exponent,
-            model.table_radius_limit,
-        )
+        self.size_rules = model.size_rules
         self.thresholds = np.array(recipe.thresholds)
         self.decades = np.arange(
             math.floor(math.log10(model.minimum_mass)), math.ceil(math.log10(model.maximum_mass))

@@ -17,6 +17,7 @@ from streamgaps.inference.sums import usual_streams
 _SIZE_STEPS = 64
 _REDRAWS = 32
 _WIDEST = 2.0  # of the hosts' fractional variance: beyond it the estimate is noise
+_DOUBTFUL = 0.5  # the error of the hosts' variance, over the variance of an observed total
 
 
 class Moments(NamedTuple):
@@ -73,6 +74,22 @@ class Survey:
                 f"For {', '.join(held)}, too few gaps were drawn to tell the scatter between "
                 f"hosts. It is held at {_WIDEST**0.5:.0%}. Run more trees."
             )
+        elif self._doubt_of_scatter() > _DOUBTFUL:
+            warn(
+                "This run hardly tells the scatter between hosts, on which probabilities and "
+                "limits rest. Run more rotations and trees, in as many `tree_groups` as trees. "
+                "For our own population, also pass `--set semi_analytic.roulette=false`."
+            )
+
+    def _doubt_of_scatter(self) -> float:
+        """For the model with the most gaps. Beside few gaps' Poisson noise, hosts matter little."""
+        means, _, variances = self.together
+        mean, variance = means.max(), variances[means.argmax()]
+        if not mean > 0:
+            return 0.0
+        first, second = self.hosts[means.argmax()].sum(axis=0) / mean - 1
+        error = np.std(first * second * self.trees) / np.sqrt(len(self.trees))
+        return float(error / (variance + 1 / mean))
 
     def redrawn(self) -> Iterator["Survey"]:
         """Bootstrap copies, for errors. All models share the draw, as they share the trees."""

@@ -8,8 +8,11 @@ def test_a_run_to_a_precision_starts_with_few_rotations_unless_they_are_given():
     def rotations(**settings):
         return prepare(None, settings)[0].recipe.rotations
 
-    assert rotations(precision=0.05) < rotations() == rotations(precision=0.05, rotations=400)
-    assert rotations(precision=0.05, population="erkal16") == rotations()
+    plain = {"semi_analytic": {"roulette": False}}
+    usual = rotations(**plain)
+    assert rotations(**plain, precision=0.05) < usual == rotations(precision=0.05, rotations=400)
+    assert rotations(precision=0.05, population="erkal16") == usual
+    assert rotations(precision=0.05, streams=["Pal 5", "GD-1"]) < rotations() < usual
 
 
 def test_workers_hold_no_rows_for_streams_that_each_have_their_own():

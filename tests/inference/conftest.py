@@ -21,7 +21,7 @@ def folder(tmp_path_factory):
         headline={"threshold": 0.9},
         trees=32,
         rotations=30,
-        semi_analytic={"snapshot_interval": 0.04},
+        semi_analytic={"snapshot_interval": 0.04, "roulette": False},
         encounter_table=True,
         out=out,
     )

@@ -1,3 +1,5 @@
+import warnings
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -78,6 +80,17 @@ def test_host_scatter_is_found_where_it_is_put_and_nowhere_else():
     )
     assert alike["host_scatter"] < alike["sampling_scatter"] < 0.2
     assert unlike["host_scatter"] == pytest.approx(0.4, abs=0.07)
+
+
+def test_a_scatter_that_few_groups_of_thin_trees_cannot_tell_is_warned_of():
+    stream = {"name": "rich", "radius": 13, "length": 80, "age": 3}
+    settings = {"streams": [stream], "profile": "point", "measure": "initial", "threshold": 0.9}
+    thin = streamgaps.predict(**settings, trees=64, rotations=2, tree_groups=8).compute()
+    with pytest.warns(streamgaps.InputWarning, match="hardly tells the scatter"):
+        streamgaps.distribution(thin)
+    plain = streamgaps.predict(**settings, trees=64, rotations=50, population="erkal16").compute()
+    with warnings.catch_warnings(action="error"):
+        streamgaps.distribution(plain)
 
 
 def test_the_usual_selection_gives_the_runs_own_counts(results):
