@@ -13,7 +13,7 @@ def sharing() -> None:
 
     def cost(**settings: object) -> float:
         return seconds(
-            lambda: streamgaps.predict("catalogue", trees=2, precision=False, **settings).compute(
+            lambda: streamgaps.predict("catalogue", trees=16, precision=False, **settings).compute(
                 scheduler="sync"
             )
         )
@@ -23,7 +23,7 @@ def sharing() -> None:
     row(
         "250 single runs over one run of 250 streams",
         f"{alone / together:.1f}×",
-        "2 trees × 200 rotations, in CPU time",
+        "16 trees, in CPU time",
     )
 
 
@@ -47,5 +47,6 @@ def growth(folder: Path) -> None:
     row(
         "2,500 streams over 250",
         f"{many.cpu / few.cpu:.1f}× the CPU time",
-        f"the largest process took {many.largest:.2f} GB, against {few.largest:.2f}",
+        f"the worker took {many.worker:.2f} GB, against {few.worker:.2f}; the largest process "
+        f"{many.largest:.2f}, against {few.largest:.2f}",
     )

@@ -37,11 +37,12 @@ class Usage(NamedTuple):
     cpu: float  # of the command and all its workers
     memory: float  # GB: the peak of their sum
     largest: float  # GB: the peak of any one process
+    worker: float  # GB: the same, but for the driver
 
 
 def command(*arguments: Any, python: str | None = None) -> Usage:
     """Run `streamgaps` as a user would, from this environment or that of another `python`."""
-    start, cpu, memory, largest = time.monotonic(), {}, 0, 0
+    start, cpu, memory, largest, worker = time.monotonic(), {}, 0, 0, 0
     process = psutil.Popen(
         [python or sys.executable, "-P", "-m", "streamgaps", *map(str, arguments)],
         stdout=subprocess.DEVNULL,
@@ -53,10 +54,12 @@ def command(*arguments: Any, python: str | None = None) -> Usage:
             sizes = [one.memory_info().rss for one in family]
             cpu |= {one.pid: sum(one.cpu_times()[:2]) for one in family}
             memory, largest = max(memory, sum(sizes)), max(largest, *sizes)
+            worker = max([worker, *sizes[1:]])
         time.sleep(0.2 if time.monotonic() - start > 1 else 0.005)
     if process.returncode:
         raise RuntimeError(f"streamgaps {arguments} failed")
-    return Usage(time.monotonic() - start, sum(cpu.values()), memory / 1e9, largest / 1e9)
+    peaks = (size / 1e9 for size in (memory, largest, worker))
+    return Usage(time.monotonic() - start, sum(cpu.values()), *peaks)
 
 
 def kernels() -> Iterator[Any]:

@@ -5,7 +5,7 @@ import warnings
 import numpy as np
 
 from streamgaps.phrases import with_error
-from studies.hosts import MANY, counted
+from studies.hosts import MANY, PLAIN, counted
 from studies.pages import fill, table
 
 CASES = [("initial", 0.5), ("initial", 0.9), ("refilled", 0.9)]
@@ -32,7 +32,9 @@ def hosts() -> None:
 def masses() -> None:
     """The kick cut falls with the masses, so that it does not end the counts in their place."""
     light = {"minimum_mass": 1e3, "kick_cut": 0.03}
-    run = counted(trees=960, profile=["truncated", "point"], model=light)
+    # Plain trees and even draws, since the roulette spends little on the lightest subhalos.
+    size = {"trees": 512, "rotations": 200, "seed": 2, "semi_analytic": PLAIN}
+    run = counted(**size, profile=["truncated", "point"], model=light)
     run, rows = run.squeeze("stream"), []
     decades = np.log10(run["mass_decade"].values).round().astype(int)
     for profile in run["profile"].values:
