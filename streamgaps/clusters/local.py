@@ -6,12 +6,19 @@ import math
 import warnings
 from collections.abc import Iterator, Sequence
 
+import dask.config
 from dask.system import CPU_COUNT
 from distributed import Client, LocalCluster
 
 from streamgaps.clusters.forking import forked_workers
 from streamgaps.clusters.limits import most_workers, raise_file_limit
 from streamgaps.errors import warn
+
+# At Dask's 10 and 20 ms, each process spends a twentieth of a core on watching itself.
+_SELDOM = {
+    "distributed.worker.profile.interval": "200ms",
+    "distributed.admin.tick.interval": "500ms",
+}
 
 
 @contextlib.contextmanager
@@ -33,6 +40,7 @@ def local_client(
         processes = most > 0
     count = int(min(cores, most)) if processes else 1
     with contextlib.ExitStack() as stack:
+        stack.enter_context(dask.config.set(_SELDOM))
         if processes and needs:
             stack.enter_context(forked_workers(needs))
         with warnings.catch_warnings():
