@@ -150,7 +150,7 @@ def direct_response(ring: xr.Dataset, names: list[str]) -> str:
         for one in (Stream(name=name) for name in names)
     ]
     case = without(chosen, "stream")
-    runs = streamgaps.predict(streams=streams, trees=64, rotations=16, **case).compute(
+    runs = streamgaps.predict(streams=streams, trees=640, rotations=16, **case).compute(
         scheduler="sync"
     )
     usual, *changed = runs["count"].values.reshape(len(changes), -1)
