@@ -109,7 +109,7 @@ def test_the_saved_files(name, expected):
         "\\colhead{(pc)} & \\colhead{($10^{9}$\\,yr)}}\n\\startdata\n"
         "Heron$^a$ & $15^{+1}_{-2}$ & $8\\times10^{3}$ & 2.5 $\\pm$ 0.1\n"
         "\\enddata\n\\end{deluxetable}",
-        gzip.compress(f"{HEADER}\r\nHeron,15,8,2.5\r\n".encode("utf-16")),
+        gzip.compress(f"{HEADER}\r\nHeron,15,8,2.5\r\n".encode("utf-16"), mtime=0),
     ],
 )
 def test_other_ways_to_write_heron(saved, content):
@@ -176,7 +176,10 @@ def test_a_formula_that_was_never_computed_is_not_an_empty_cell(saved):
         ("speed,name,radius,length,age\n#REF!,Heron,15,8,2.5\n", "row 2, column speed: '#REF!'"),
         (f"{HEADER},gamma\nHeron,15,8,2.5,3\n", "row 2, column gamma: 3 is above the limit"),
         (f"{HEADER}\nMink,30,6,6\nHeron,5,32,3\n", "row 3: the length of Heron.*whole ring"),
-        (gzip.compress(f"{HEADER}\nHeron,15,8,2.5\n".encode())[:-9], "damaged or cut short"),
+        (
+            gzip.compress(f"{HEADER}\nHeron,15,8,2.5\n".encode(), mtime=0)[:-9],
+            "damaged or cut short",
+        ),
     ],
 )
 def test_what_cannot_be_known_is_refused_for_the_right_reason(saved, content, message):
