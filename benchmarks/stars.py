@@ -1,5 +1,6 @@
 """python -m benchmarks.stars [SECTION...] prints the speeds in docs/stars.md, on one core."""
 
+import itertools
 import re
 import resource
 import subprocess
@@ -117,6 +118,7 @@ def gala() -> None:
     row("gala, N bodies and test stars, 1 Myr steps", f"{slow:.1f} s", errors(kept[0][:32], *few))
     cases = {
         "the same stars, all there from the start": lambda: ours(1),
+        "the same, at half the step": lambda: ours(2),
         "stars shed as it goes, as in `simulate`": lambda: model.smooth(
             STARS, DRAW, Surroundings(galaxy, pulls(clock))
         ),
@@ -128,11 +130,12 @@ def gala() -> None:
             abundance=SUBHALOS / sum(len(one[1]) for one in model.met[:4]),
         ),
     }
-    note = errors(ours(1), ours(FINER), ours(1, False), ours(FINER, False))
-    for name, call in cases.items():
+    notes = [
+        errors(ours(k), ours(k * FINER), ours(k, False), ours(k * FINER, False)) for k in (1, 2)
+    ]
+    for (name, call), note in itertools.zip_longest(cases.items(), notes, fillvalue=""):
         times = _times(call)
         row(f"streamgaps: {name}", f"{1e3 * np.median(times):.0f} ms, {spread(slow / times)}", note)
-        note = ""
 
     generator = mockstream.MockStreamGenerator(
         mockstream.FardalStreamDF(gala_modified=False), gp.Hamiltonian(HOST)
