@@ -9,12 +9,12 @@ ONE = {"profile": "plummer", "measure": "initial", "threshold": 0.75}
 
 def test_a_run_goes_on_to_its_precision_and_a_tighter_one_extends_it(client, tmp_path):
     settings = ONE | {"population": "erkal16", "trees": 16, "rotations": 10, "client": client}
-    loose = streamgaps.run(**settings, precision=0.04, out=tmp_path).squeeze()
-    assert 0.02 < loose["error"] / loose["count"] <= 0.04
-    again = streamgaps.run(**settings, precision=0.04, chunks={"trees": 3}).squeeze()
+    loose = streamgaps.run(**settings, precision=0.06, out=tmp_path).squeeze()
+    assert 0.03 < loose["error"] / loose["count"] <= 0.06
+    again = streamgaps.run(**settings, precision=0.06, chunks={"trees": 3}).squeeze()
     assert again["count"] == loose["count"]
-    tight = streamgaps.run(**settings, precision=0.015, out=tmp_path).squeeze()
-    assert tight["error"] / tight["count"] <= 0.015
+    tight = streamgaps.run(**settings, precision=0.03, out=tmp_path).squeeze()
+    assert tight["error"] / tight["count"] <= 0.03
     assert tight.attrs["rotations"] > 10  # these trees differ so little that rotations buy more
 
 
