@@ -17,6 +17,7 @@ from streamgaps.inference.survey import survey_of
 from streamgaps.phrases import with_error
 from streamgaps.report.inference_tables import forecast_rows, scatter_in_words
 from streamgaps.report.ranking import survey_cautions
+from studies.hosts import PLAIN
 from studies.pages import DOCS, fill, table
 
 MOCKS = 1024
@@ -77,13 +78,12 @@ def sensitivity() -> list[list[str]]:
     models = ["cold", "warm:3"]
     models += [{"model": "warm", "mass": 3} | one for one in ({"fit": "subhalo"}, {"by": "bound"})]
     usual = {"dark_matter": models, "profile": "truncated", "measure": "initial", "threshold": 0.75}
-    usual |= {"trees": 256, "tree_groups": 256, "rotations": 100}
-    plain, fewer = {"roulette": False}, {"subsampling_mass": 3e9}
-    usual |= {"semi_analytic": plain}
+    usual |= {"trees": 256, "tree_groups": 256, "rotations": 100, "semi_analytic": PLAIN}
+    fewer = PLAIN | {"subsampling_mass": 3e9}
     rows = []
     for label, settings, least in (
         ("as usual", {}, 1),
-        ("three times fewer light subhalos kept", {"semi_analytic": plain | fewer}, 1),
+        ("three times fewer light subhalos kept", {"semi_analytic": fewer}, 1),
         ("above 10°, selected afterwards", {}, 10),
         ("above 10°, counted in the run", {"model": {"minimum_size": 10}}, 10),
     ):
